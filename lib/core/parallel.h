@@ -1,0 +1,56 @@
+/* OpenMP, or one thread without it. Work is cut into as many parts as threads were asked for,
+ * whatever number the runtime grants, so results depend on the request alone. */
+#ifndef SPI_PARALLEL_H
+#define SPI_PARALLEL_H
+
+#include <stdint.h>
+#include <time.h>
+
+#define SPI_MAX_THREADS 256
+#define SPI_PRAGMA(...) _Pragma(#__VA_ARGS__)
+
+#ifdef _OPENMP
+#include <omp.h>
+#define SPI_OMP(...) SPI_PRAGMA(omp __VA_ARGS__)
+#define SPI_PARALLEL_FOR(threads) SPI_OMP(parallel for schedule(static) num_threads(threads) if ((threads) > 1))
+#define spi_thread_rank() omp_get_thread_num()
+#define spi_team_size() omp_get_num_threads()
+#else
+#define SPI_OMP(...)
+#define SPI_PARALLEL_FOR(threads) (void)(threads);
+#define spi_thread_rank() 0
+#define spi_team_size() 1
+#endif
+
+/* The threads to use when the host asked for `wanted`; 0 asks for OpenMP's default. */
+static inline int spi_threads(int wanted)
+{
+#ifdef _OPENMP
+    const int threads = wanted > 0 ? wanted : omp_get_max_threads();
+    return threads < SPI_MAX_THREADS ? threads : SPI_MAX_THREADS;
+#else
+    (void)wanted;
+    return 1;
+#endif
+}
+
+/* Waking a team costs about as much as a loop of this many simple steps. */
+static inline int spi_threads_for(int threads, int64_t work)
+{
+    return work < 20000 ? 1 : threads;
+}
+
+/* Where part `part` of `parts` equal parts of 0..size begins. */
+static inline int64_t spi_part(int64_t size, int part, int parts)
+{
+    return size * part / parts;
+}
+
+static inline double spi_seconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+#endif

@@ -1,0 +1,100 @@
+#include "core/pool.h"
+
+#include "core/memory.h"
+
+#include <string.h>
+
+/* Takes the first SPI_ALIGNMENT bytes of each block. */
+struct spi_slab {
+    struct spi_slab *next;
+    size_t bytes;
+};
+
+static void *fail(spi_pool *pool)
+{
+    pool->failed = true;
+    return NULL;
+}
+
+void *spi_pool_get(spi_pool *pool, int64_t count, size_t size, bool zero)
+{
+    if (pool->failed || count < 0 || (uint64_t)count > PTRDIFF_MAX / 2 / size)
+        return fail(pool);
+    const size_t bytes = (size_t)count * size;
+    const size_t padded = (bytes + SPI_ALIGNMENT - 1) / SPI_ALIGNMENT * SPI_ALIGNMENT;
+    if (padded < pool->spare_bytes) {
+        char *memory = pool->spare;
+        pool->spare += padded;
+        pool->spare_bytes -= padded;
+        pool->bytes += bytes;
+        return memory;
+    }
+    size_t granted = SPI_ALIGNMENT + bytes;
+    bool zeroed;
+    struct spi_slab *slab = spi_memory_acquire(&granted, &zeroed);
+    if (!slab)
+        return fail(pool);
+    *slab = (struct spi_slab){pool->slabs, granted};
+    pool->slabs = slab;
+    pool->bytes += bytes;
+    char *memory = (char *)slab + SPI_ALIGNMENT;
+    if (zeroed && granted > SPI_ALIGNMENT + padded + pool->spare_bytes) {
+        pool->spare = memory + padded;
+        pool->spare_bytes = granted - SPI_ALIGNMENT - padded;
+    }
+    if (zero && !zeroed)
+        memset(memory, 0, bytes);
+    return memory;
+}
+
+void *spi_pool_copy(spi_pool *pool, const void *source, int64_t count, int64_t capacity,
+                    size_t size)
+{
+    void *copy = spi_pool_get(pool, capacity, size, false);
+    if (copy && count > 0)
+        memcpy(copy, source, (size_t)count * size);
+    return copy;
+}
+
+int32_t *spi_pool_filled(spi_pool *pool, int64_t count, int32_t value)
+{
+    int32_t *array = SPI_NEW(pool, int32_t, count);
+    for (int64_t i = 0; array && i < count; i++)
+        array[i] = value;
+    return array;
+}
+
+sp_status spi_out_of_memory(void)
+{
+    return SPI_FAIL(SP_STATUS_OUT_OF_MEMORY,
+                    "out of memory; the option memory_limit lets auto pick a lighter method");
+}
+
+sp_status spi_pool_status(const spi_pool *pool)
+{
+    return pool->failed ? spi_out_of_memory() : SP_STATUS_OK;
+}
+
+spi_pool spi_pool_take(spi_pool *pool)
+{
+    const spi_pool contents = *pool;
+    *pool = (spi_pool){0};
+    return contents;
+}
+
+void spi_pool_free(spi_pool *pool)
+{
+    for (struct spi_slab *slab = spi_pool_take(pool).slabs, *next; slab; slab = next) {
+        next = slab->next;
+        spi_memory_release(slab, slab->bytes);
+    }
+}
+
+void *spi_object_new(size_t size)
+{
+    spi_pool pool = {0};
+    spi_pool *object = spi_pool_get(&pool, 1, size, true);
+    if (object)
+        *object = pool;
+    return object;
+}

@@ -1,0 +1,44 @@
+/* A pool owns arrays that die together, so no function needs a clean-up path. A failure sticks:
+ * allocate several arrays, then ask spi_pool_status once, before using any of them. */
+#ifndef SPI_POOL_H
+#define SPI_POOL_H
+
+#include "core/status.h"
+
+typedef struct spi_pool {
+    struct spi_slab *slabs;
+    char *spare; /* the untouched, zero end of a slab */
+    size_t spare_bytes;
+    size_t bytes;
+    bool failed;
+} spi_pool;
+
+/* A pool that is freed when it goes out of scope. */
+#define SPI_SCRATCH(name) spi_pool name __attribute__((cleanup(spi_pool_free))) = {0}
+
+#define SPI_NEW(pool, type, count) \
+    ((type *)spi_pool_get(pool, (int64_t)(count), sizeof(type), false))
+#define SPI_ZEROS(pool, type, count) \
+    ((type *)spi_pool_get(pool, (int64_t)(count), sizeof(type), true))
+#define SPI_COPY(pool, type, source, count) \
+    ((type *)spi_pool_copy(pool, source, (int64_t)(count), (int64_t)(count), sizeof(type)))
+/* A copy of `count` items with room for `capacity`. */
+#define SPI_GROW(pool, type, source, count, capacity) \
+    ((type *)spi_pool_copy(pool, source, (int64_t)(count), (int64_t)(capacity), sizeof(type)))
+
+void *spi_pool_get(spi_pool *pool, int64_t count, size_t size, bool zero);
+void *spi_pool_copy(spi_pool *pool, const void *source, int64_t count, int64_t capacity,
+                    size_t size);
+/* `count` indices, all equal to `value`. */
+int32_t *spi_pool_filled(spi_pool *pool, int64_t count, int32_t value);
+sp_status spi_pool_status(const spi_pool *pool);
+/* Leaves the pool empty and usable. It may itself lie in memory that it owns. */
+void spi_pool_free(spi_pool *pool);
+/* Returns the pool's contents and leaves it empty: how a finished object leaves a scratch pool. */
+spi_pool spi_pool_take(spi_pool *pool);
+
+/* A zeroed object whose first member is the spi_pool that owns it, or NULL. */
+void *spi_object_new(size_t size);
+sp_status spi_out_of_memory(void);
+
+#endif

@@ -1,0 +1,30 @@
+/* Analyses, kept by the fingerprint of their pattern. New values, new parameters and other methods
+ * on the same pattern all find them here. */
+#ifndef SPI_CACHE_H
+#define SPI_CACHE_H
+
+#include "core/pool.h"
+
+typedef struct spi_cached {
+    spi_pool pool;
+    struct spi_cached *next;
+    uint64_t key;
+    bool wanted;
+    void (*release)(struct spi_cached *entry); /* of what lies outside the pool; or NULL */
+} spi_cached;
+
+typedef struct {
+    spi_cached *entries;
+    int64_t analyses; /* how many were ever added */
+} spi_cache;
+
+/* Marks the entry as wanted. NULL if there is none. */
+spi_cached *spi_cache_find(spi_cache *cache, uint64_t key);
+/* Takes over a finished entry, which came from spi_object_new. */
+void spi_cache_add(spi_cache *cache, uint64_t key, spi_cached *entry);
+void spi_cache_unmark(spi_cache *cache);
+/* Frees the entries that were not wanted since spi_cache_unmark. */
+void spi_cache_sweep(spi_cache *cache);
+void spi_cached_free(spi_cached *entry);
+
+#endif

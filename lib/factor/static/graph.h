@@ -1,0 +1,78 @@
+/* The graphs that the static solver orders, each smaller than the one before.
+ *
+ * Unknowns merge into nodes: the velocities of one mesh node count once. Then node u *follows*
+ * node v if each neighbour of u is also a neighbour of v, as an edge node of a quadratic element
+ * follows the two ends of its edge. Eliminating u just before the first node that it follows adds
+ * no fill, so only the *leaders*, which follow nobody, need ordering. For Taylor-Hood elements they
+ * are the vertices of the mesh: one for each 9 unknowns in 2D, and each 25 in 3D. */
+#ifndef SPI_GRAPH_H
+#define SPI_GRAPH_H
+
+#include "factor/inner.h"
+
+/* Undirected, without loops. The neighbours of v are adjacent[begin[v]..][0..degree[v]). */
+typedef struct {
+    int32_t size;
+    int64_t *begin;
+    int32_t *degree, *adjacent, *weight;
+} spi_graph;
+
+static inline const int32_t *spi_neighbours(const spi_graph *g, int32_t v)
+{
+    return g->adjacent + g->begin[v];
+}
+
+sp_status spi_graph_allocate(spi_pool *pool, int32_t size, int64_t edges, spi_graph *g);
+int64_t spi_graph_edges(const spi_graph *g);
+/* The graph on the `size` vertices of `list`; place[v] is v's position in it, or negative. */
+sp_status spi_graph_induce(spi_pool *pool, const spi_graph *g, int32_t size, const int32_t *list,
+                           const int32_t *place, spi_graph *sub);
+
+typedef struct {
+    spi_graph graph;       /* a node's weight is its number of unknowns */
+    int32_t *member_start; /* graph.size + 1 */
+    int32_t *member;
+    int8_t *is_pressure;
+} spi_nodes;
+
+sp_status spi_nodes_build(spi_pool *pool, const spi_stage *stage, int threads, spi_nodes *nodes);
+
+/* A node that is neither leader nor follower is eliminated last. */
+typedef struct {
+    spi_graph graph; /* weights include a share of the followers */
+    int32_t *node;   /* of each leader */
+    int64_t pairs;   /* follower[k] follows the leader followed[k] */
+    int32_t *follower, *followed;
+} spi_leaders;
+
+sp_status spi_leaders_find(spi_pool *pool, const spi_nodes *nodes, int threads,
+                           spi_leaders *leaders);
+
+#define SPI_SEPARATOR 2
+/* side[v] becomes 0, 1 or SPI_SEPARATOR, with no edge from 0 to 1: the best of `attempts`. */
+sp_status spi_graph_separate(const spi_graph *g, int attempts, int8_t *side);
+
+/* What refining a separator works with, sized for the finest graph. */
+typedef struct {
+    int32_t *heap, *slot, *gain, *moved;
+} spi_refiner;
+
+/* Improves a separator, and returns its cost, which grows with its weight and its imbalance. */
+double spi_separator_refine(const spi_graph *g, int8_t *side, const spi_refiner *work);
+
+/* Nested dissection: the vertices of a lower block[] are to be eliminated first. */
+sp_status spi_graph_dissect(const spi_graph *g, int attempts, int threads, int64_t *block);
+
+/* An elimination order of a graph's vertices, cut into supernodes that are in postorder. */
+typedef struct {
+    int32_t count;
+    int32_t *order, *first, *parent;
+    double flops; /* for one unknown a vertex */
+    bool dissected;
+} spi_tree;
+
+/* `unknowns` is how many the graph stands for. */
+sp_status spi_graph_order(spi_pool *pool, const spi_graph *g, int32_t unknowns,
+                          spi_ordering ordering, int threads, spi_tree *tree);
+
+#endif

@@ -1,0 +1,89 @@
+/* The numeric side of the static solver: who computes which front, where it lives, and the
+ * kernels, which are compiled once for each precision and instruction set.
+ *
+ * The scaled matrix is L D U with unit triangles. Everything has two *sides*: side 0 is a lower
+ * triangle and side 1 the transpose of the upper one, so one piece of code serves both, a
+ * transposed solve swaps them, and a symmetric matrix simply has one. */
+#ifndef SPI_NUMERIC_H
+#define SPI_NUMERIC_H
+
+#include "factor/static/symbolic.h"
+
+/* A triangular factor is stored in groups of this many columns: first the group's own strict
+ * triangle, column by column, then the columns below it. No zero is stored. */
+#define SPI_GROUP 8
+/* Kernels read and write whole vectors, so arrays have this many items to spare. */
+#define SPI_SLACK 32
+
+/* Each lane, one for each thread, has whole subtrees to itself. The *top* fronts above them are
+ * factored by all threads together. Offsets and sizes count vectors of the kernel's width. */
+typedef struct {
+    int lanes;
+    int32_t *lane_start; /* lanes + 2: into `front`; the top comes after the last lane */
+    int32_t *front;      /* ascending within a lane */
+    int32_t *own_end;    /* by front: unknowns from here on belong to top fronts */
+    int32_t *top_place;  /* by unknown: where it stands among the `top_size` of the top */
+    int32_t top_size, widest;
+    int64_t *update_at; /* by front: where its update matrix lies in the arena */
+    int64_t *panel_at;  /* lanes + 1: where the pivot columns of the front in hand lie */
+    int64_t arena;
+} spi_schedule;
+
+/* `width` is the number of reals in a vector. */
+sp_status spi_schedule_build(spi_pool *pool, const spi_symbolic *symbolic, int lanes, int width,
+                             int sides, spi_schedule *schedule);
+
+/* A front is cut into strips of `width` rows, and a strip stores one vector for each column. The
+ * pivots are padded to whole strips. These are the sizes of one side. */
+static inline int64_t spi_strips(int64_t rows, int width)
+{
+    return (rows + width - 1) / width;
+}
+
+static inline int64_t spi_panel_size(int64_t k, int64_t r, int width)
+{
+    return (spi_strips(k, width) + spi_strips(r, width)) * spi_strips(k, width) * width;
+}
+
+/* An update matrix is a triangle of strips; this is also where strip `strips` of one begins. */
+static inline int64_t spi_triangle_size(int64_t strips, int width)
+{
+    return strips * (strips + 1) / 2 * width;
+}
+
+typedef struct {
+    const spi_stage *stage;
+    const spi_symbolic *symbolic;
+    spi_schedule schedule;
+    int sides;
+    void *factor[2];       /* equal if there is one side */
+    double *inverse_pivot; /* 0 marks a pivot that was zero or not finite */
+} spi_numeric;
+
+/* Threads that share a front; one alone has size 1. */
+typedef struct {
+    int rank, size;
+    int32_t *place; /* a thread's own: one for each unknown, then one for each row of a front */
+} spi_team;
+
+/* The vectors of a solve, interleaved, and one thread's scratch. */
+typedef struct {
+    int count;
+    double *x;
+    double *top;   /* where a lane's updates of top unknowns gather */
+    double *local; /* count x (widest + SPI_SLACK) */
+} spi_sweep;
+
+typedef struct {
+    int width, real_size;
+    void (*factor_front)(const spi_numeric *numeric, int32_t s, void *arena, int lane,
+                         spi_team team);
+    /* Both go through one lane, or through the top if lane = lanes. */
+    void (*forward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep);
+    void (*backward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep);
+} spi_kernels;
+
+/* The best that the processor runs, up to `most`. */
+spi_simd spi_simd_available(spi_simd most);
+
+#endif

@@ -1,0 +1,307 @@
+/* The inner solver `static`: multifrontal LDU without pivoting. A positive real matrix has such a
+ * factorization in any symmetric order, so the whole structure is fixed before any arithmetic. */
+#include "factor/static/numeric.h"
+
+#include "core/parallel.h"
+#include "core/random.h"
+
+#include <string.h>
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#else
+#include <fenv.h>
+#endif
+
+extern const spi_kernels spi_kernels_portable_float, spi_kernels_portable_double;
+#ifdef SPI_X86_KERNELS
+extern const spi_kernels spi_kernels_avx2_float, spi_kernels_avx2_double;
+extern const spi_kernels spi_kernels_avx512_float, spi_kernels_avx512_double;
+#endif
+
+/* Below this many entries in a factor, one thread is quicker than two. */
+#define THREADED_FROM 50000
+
+typedef struct {
+    spi_inner base;
+    spi_symbolic *symbolic;
+    const spi_kernels *kernels;
+    spi_numeric numeric;
+    double *x, *lane_work;
+} static_inner;
+
+spi_simd spi_simd_available(spi_simd most)
+{
+#ifdef SPI_X86_KERNELS
+    if (most != SPI_SIMD_PORTABLE && __builtin_cpu_supports("avx2") &&
+        __builtin_cpu_supports("fma"))
+        return most != SPI_SIMD_AVX2 && __builtin_cpu_supports("avx512f") ? SPI_SIMD_AVX512
+                                                                          : SPI_SIMD_AVX2;
+#endif
+    (void)most;
+    return SPI_SIMD_PORTABLE;
+}
+
+static const spi_kernels *choose_kernels(const spi_inner_settings *settings)
+{
+    static const spi_kernels *const table[][2] = {
+        [SPI_SIMD_PORTABLE] = {&spi_kernels_portable_double, &spi_kernels_portable_float},
+#ifdef SPI_X86_KERNELS
+        [SPI_SIMD_AVX2] = {&spi_kernels_avx2_double, &spi_kernels_avx2_float},
+        [SPI_SIMD_AVX512] = {&spi_kernels_avx512_double, &spi_kernels_avx512_float},
+#endif
+    };
+    return table[spi_simd_available(settings->simd)][settings->single];
+}
+
+/* Fill decays into subnormal numbers, which are slow, and the padding of a vector may overflow,
+ * which must not trap. Each thread sets its own mode for the kernels and puts the host's back. */
+#ifdef __SSE2__
+typedef unsigned float_mode;
+static float_mode enter_kernels(void)
+{
+    const float_mode host = _mm_getcsr();
+    _mm_setcsr(0x9fc0); /* flush to zero, round to nearest, no traps */
+    return host;
+}
+
+static void leave_kernels(float_mode host)
+{
+    _mm_setcsr(host);
+}
+#else
+typedef fenv_t float_mode;
+static float_mode enter_kernels(void)
+{
+    float_mode host;
+    feholdexcept(&host);
+    return host;
+}
+
+static void leave_kernels(float_mode host)
+{
+    fesetenv(&host);
+}
+#endif
+
+static uint64_t analysis_key(const spi_inner *inner)
+{
+    const spi_stage *stage = &inner->stage;
+    uint64_t key =
+        spi_csr_fingerprint(stage->a, inner->settings.threads) + inner->settings.ordering;
+    for (int32_t i = 0; i < stage->a->rows; i++) {
+        const uint64_t node = (uint64_t)(stage->node ? stage->node[i] : i);
+        key += spi_mix(~((uint64_t)i << 32 | node << 1 | (stage->is_pressure[i] != 0)));
+    }
+    return key;
+}
+
+static sp_status find_symbolic(static_inner *self)
+{
+    const spi_inner_settings *settings = &self->base.settings;
+    const uint64_t key = analysis_key(&self->base);
+    self->symbolic = (spi_symbolic *)spi_cache_find(settings->cache, key);
+    if (self->symbolic)
+        return SP_STATUS_OK;
+    spi_symbolic *symbolic = spi_object_new(sizeof *symbolic);
+    if (!symbolic)
+        return spi_out_of_memory();
+    const sp_status status =
+        spi_symbolic_build(symbolic, &self->base.stage, settings->ordering, settings->threads);
+    if (status != SP_STATUS_OK) {
+        spi_cached_free(&symbolic->base);
+        return status;
+    }
+    spi_cache_add(settings->cache, key, &symbolic->base);
+    self->symbolic = symbolic;
+    return SP_STATUS_OK;
+}
+
+/* Doubles that a lane needs for a solve, and indices that a thread needs for a front. */
+static int64_t lane_work_size(const spi_schedule *schedule)
+{
+    return SPI_BATCH * ((int64_t)schedule->top_size + schedule->widest + 2 * (int64_t)SPI_SLACK) /
+           8 * 8;
+}
+
+static int64_t place_size(const static_inner *self)
+{
+    return (int64_t)self->symbolic->size + self->numeric.schedule.widest + SPI_SLACK;
+}
+
+static sp_status analyse(spi_inner *inner)
+{
+    static_inner *self = (static_inner *)inner;
+    const spi_stage *stage = &inner->stage;
+    SPI_TRY(find_symbolic(self));
+    const spi_symbolic *symbolic = self->symbolic;
+    const int64_t triangle = symbolic->factor_start[symbolic->fronts];
+    const int threads = inner->settings.threads, lanes = triangle < THREADED_FROM ? 1 : threads;
+    const int sides =
+        spi_csr_is_symmetric(stage->a, stage->row_scale, stage->col_scale, threads) ? 1 : 2;
+    self->kernels = choose_kernels(&inner->settings);
+    self->numeric = (spi_numeric){.stage = stage, .symbolic = symbolic, .sides = sides};
+    spi_schedule *schedule = &self->numeric.schedule;
+    SPI_TRY(
+        spi_schedule_build(&inner->pool, symbolic, lanes, self->kernels->width, sides, schedule));
+
+    const double n = symbolic->size, real_size = self->kernels->real_size;
+    const double lists = sides == 2 && !symbolic->entry ? 4 * (double)spi_csr_count(stage->a) : 0;
+    inner->dissected = symbolic->dissected;
+    inner->cost =
+        (spi_cost){.flops = symbolic->flops * sides / 2,
+                   .entries = sides * (double)triangle + n,
+                   .bytes = sides * (double)triangle * real_size + 8 * n * (1 + SPI_BATCH) + lists +
+                            8.0 * lanes * (double)lane_work_size(schedule) +
+                            (double)(symbolic->base.pool.bytes + inner->pool.bytes),
+                   .workspace = (double)schedule->arena * self->kernels->width * real_size +
+                                4.0 * lanes * (double)place_size(self)};
+    return SP_STATUS_OK;
+}
+
+static sp_status allocate(static_inner *self)
+{
+    spi_pool *pool = &self->base.pool;
+    spi_numeric *numeric = &self->numeric;
+    const spi_symbolic *symbolic = self->symbolic;
+    for (int side = 0; side < numeric->sides; side++)
+        numeric->factor[side] = numeric->factor[1] =
+            spi_pool_get(pool, symbolic->factor_start[symbolic->fronts] + SPI_SLACK,
+                         (size_t)self->kernels->real_size, true);
+    numeric->inverse_pivot = SPI_NEW(pool, double, symbolic->size);
+    self->x = SPI_NEW(pool, double, (int64_t)SPI_BATCH * symbolic->size);
+    self->lane_work =
+        SPI_ZEROS(pool, double, numeric->schedule.lanes *lane_work_size(&numeric->schedule));
+    return spi_pool_status(pool);
+}
+
+/* What each thread of the team runs. */
+static void factor_fronts(const static_inner *self, void *arena, int32_t *places)
+{
+    const spi_schedule *schedule = &self->numeric.schedule;
+    const float_mode host = enter_kernels();
+    const spi_team team = {spi_thread_rank(), spi_team_size(),
+                           places + spi_thread_rank() * place_size(self)};
+    for (int lane = team.rank; lane < schedule->lanes; lane += team.size)
+        for (int32_t k = schedule->lane_start[lane]; k < schedule->lane_start[lane + 1]; k++)
+            self->kernels->factor_front(&self->numeric, schedule->front[k], arena, lane,
+                                        (spi_team){0, 1, team.place});
+    SPI_OMP(barrier)
+    for (int32_t k = schedule->lane_start[schedule->lanes]; k < self->symbolic->fronts; k++)
+        self->kernels->factor_front(&self->numeric, schedule->front[k], arena, schedule->lanes,
+                                    team);
+    leave_kernels(host);
+}
+
+static sp_status factor(spi_inner *inner)
+{
+    SPI_SCRATCH(scratch);
+    static_inner *self = (static_inner *)inner;
+    const spi_numeric *numeric = &self->numeric;
+    const int lanes = numeric->schedule.lanes;
+    if (numeric->sides == 2)
+        SPI_TRY(spi_symbolic_list_entries(self->symbolic, inner->stage.a, inner->settings.threads));
+    if (!self->lane_work)
+        SPI_TRY(allocate(self));
+    void *arena = spi_pool_get(&scratch, numeric->schedule.arena * self->kernels->width + SPI_SLACK,
+                               (size_t)self->kernels->real_size, false);
+    int32_t *places = SPI_NEW(&scratch, int32_t, lanes * place_size(self));
+    SPI_TRY(spi_pool_status(&scratch));
+
+    SPI_OMP(parallel num_threads(lanes))
+    factor_fronts(self, arena, places);
+
+    for (int32_t q = 0; q < self->symbolic->size; q++)
+        if (numeric->inverse_pivot[q] == 0)
+            return SPI_FAIL(SP_STATUS_SINGULAR,
+                            "the static factorization met a zero pivot: a matrix of the "
+                            "preconditioner is singular or not positive real; use inner=umfpack");
+    return SP_STATUS_OK;
+}
+
+/* Adds what the lanes gathered for the top to the top's own unknowns. */
+static void collect_top(const static_inner *self, int count)
+{
+    const spi_schedule *schedule = &self->numeric.schedule;
+    const spi_symbolic *symbolic = self->symbolic;
+    for (int lane = 0; lane < schedule->lanes; lane++) {
+        double *top = self->lane_work + lane * lane_work_size(schedule);
+        for (int32_t k = schedule->lane_start[schedule->lanes]; k < symbolic->fronts; k++) {
+            const int32_t s = schedule->front[k];
+            double *x = self->x + (int64_t)symbolic->first[s] * count;
+            for (int64_t j = 0; j < (int64_t)spi_pivots(symbolic, s) * count; j++) {
+                x[j] += *top;
+                *top++ = 0;
+            }
+        }
+    }
+}
+
+static spi_sweep sweep_of(const static_inner *self, int lane, int count)
+{
+    const spi_schedule *schedule = &self->numeric.schedule;
+    double *top = self->lane_work + lane * lane_work_size(schedule);
+    return (spi_sweep){count, self->x, top,
+                       top + (SPI_BATCH * (int64_t)schedule->top_size + 7) / 8 * 8};
+}
+
+/* Copies a lane's unknowns between the host's vectors and x, scaling them. */
+static void exchange(const static_inner *self, int lane, int count, double *const *vectors,
+                     const double *scale, bool inward)
+{
+    const spi_schedule *schedule = &self->numeric.schedule;
+    const int32_t *order = self->symbolic->order, *first = self->symbolic->first;
+    for (int32_t k = schedule->lane_start[lane], end = schedule->lane_start[lane + 1]; k < end;) {
+        const int64_t from = first[schedule->front[k++]];
+        while (k < end && schedule->front[k] == schedule->front[k - 1] + 1)
+            k++;
+        const int64_t to = first[schedule->front[k - 1] + 1];
+        for (int c = 0; c < count; c++) {
+            double *vector = vectors[c], *x = self->x + c;
+            if (inward)
+                for (int64_t q = from; q < to; q++)
+                    x[q * count] = scale[order[q]] * vector[order[q]];
+            else
+                for (int64_t q = from; q < to; q++)
+                    vector[order[q]] = scale[order[q]] * x[q * count];
+        }
+    }
+}
+
+static void sweep_fronts(const static_inner *self, int count, double *const *vectors,
+                         bool transpose)
+{
+    const spi_numeric *numeric = &self->numeric;
+    const double *before = transpose ? numeric->stage->col_scale : numeric->stage->row_scale;
+    const double *after = transpose ? numeric->stage->row_scale : numeric->stage->col_scale;
+    const int lanes = numeric->schedule.lanes, rank = spi_thread_rank(), size = spi_team_size();
+    const float_mode host = enter_kernels();
+    for (int lane = rank; lane < lanes; lane += size) {
+        exchange(self, lane, count, vectors, before, true);
+        self->kernels->forward(numeric, transpose, lane, sweep_of(self, lane, count));
+    }
+    SPI_OMP(barrier)
+    if (rank == 0) {
+        exchange(self, lanes, count, vectors, before, true);
+        collect_top(self, count);
+        self->kernels->forward(numeric, transpose, lanes, sweep_of(self, 0, count));
+        self->kernels->backward(numeric, !transpose, lanes, sweep_of(self, 0, count));
+        exchange(self, lanes, count, vectors, after, false);
+    }
+    SPI_OMP(barrier)
+    for (int lane = rank; lane < lanes; lane += size) {
+        self->kernels->backward(numeric, !transpose, lane, sweep_of(self, lane, count));
+        exchange(self, lane, count, vectors, after, false);
+    }
+    leave_kernels(host);
+}
+
+static sp_status solve(spi_inner *inner, int count, double *const *x, bool transpose)
+{
+    const static_inner *self = (static_inner *)inner;
+    SPI_OMP(parallel num_threads(self->numeric.schedule.lanes))
+    sweep_fronts(self, count, x, transpose);
+    return SP_STATUS_OK;
+}
+
+const spi_backend spi_inner_static = {sizeof(static_inner), analyse, factor, NULL, solve, NULL};

@@ -1,0 +1,53 @@
+/* The structure of a static factorization, which depends on the pattern alone.
+ *
+ * Unknowns are numbered in the order of elimination. Front s eliminates the k *pivots*
+ * first[s]..first[s + 1], and updates its r *border* unknowns, which belong to its ancestors.
+ * Fronts are in postorder. */
+#ifndef SPI_SYMBOLIC_H
+#define SPI_SYMBOLIC_H
+
+#include "factor/inner.h"
+
+/* An entry of the matrix: the offset-th of its row. */
+typedef struct {
+    int32_t row, offset;
+} spi_entry;
+
+typedef struct {
+    spi_cached base;
+    int32_t size, fronts;
+    int32_t *order, *position;         /* new to old, and old to new */
+    int32_t *first;                    /* fronts + 1 */
+    int32_t *parent, *child, *sibling; /* -1 for none */
+    int64_t *border_start;             /* fronts + 1 */
+    int32_t *border;                   /* ascending within a front */
+    int64_t *factor_start; /* fronts + 1: where a front's columns lie in a triangular factor */
+    double flops;          /* of LU; LDL' takes half */
+    bool dissected;
+    /* For each front, the entries in its border rows and pivot columns. Only LU needs them. */
+    int64_t *entry_start;
+    spi_entry *entry;
+} spi_symbolic;
+
+static inline int32_t spi_pivots(const spi_symbolic *symbolic, int32_t s)
+{
+    return symbolic->first[s + 1] - symbolic->first[s];
+}
+
+static inline int32_t spi_borders(const spi_symbolic *symbolic, int32_t s)
+{
+    return (int32_t)(symbolic->border_start[s + 1] - symbolic->border_start[s]);
+}
+
+static inline double spi_front_flops(double k, double r)
+{
+    return 2 * k * (k * k / 3 + k * r + r * r);
+}
+
+/* Fills a zeroed `symbolic` from its own pool. */
+sp_status spi_symbolic_build(spi_symbolic *symbolic, const spi_stage *stage, spi_ordering ordering,
+                             int threads);
+/* Adds `entry`, unless it is there. */
+sp_status spi_symbolic_list_entries(spi_symbolic *symbolic, const spi_csr *a, int threads);
+
+#endif

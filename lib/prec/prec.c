@@ -1,0 +1,217 @@
+/* The handle: its life, its options, and apply. */
+#include "prec/prec.h"
+
+#include "factor/static/numeric.h"
+
+sp_status sp_prec_create(sp_system *system, const char *spec, sp_prec **prec)
+{
+    SPI_REQUIRE(prec);
+    *prec = NULL;
+    SPI_REQUIRE(system);
+    spi_spec parsed;
+    SPI_TRY(spi_spec_parse(&parsed, spec));
+    sp_prec *self = spi_object_new(sizeof *self);
+    if (!self)
+        return spi_out_of_memory();
+    atomic_init(&self->references, 1);
+    self->system = spi_system_retain(system);
+    self->wishes.spec = parsed;
+    *prec = self;
+    return SP_STATUS_OK;
+}
+
+sp_prec *spi_prec_retain(sp_prec *prec)
+{
+    if (prec)
+        atomic_fetch_add(&prec->references, 1);
+    return prec;
+}
+
+void sp_prec_destroy(sp_prec *prec)
+{
+    if (!prec || atomic_fetch_sub(&prec->references, 1) > 1)
+        return;
+    spi_executor_destroy(prec->active.executor);
+    spi_executor_destroy(prec->pending.executor);
+    spi_cache_unmark(&prec->cache);
+    spi_cache_sweep(&prec->cache);
+    spi_saddle_release(prec->analysed);
+    sp_system_destroy(prec->system);
+    spi_pool_free(&prec->pool);
+}
+
+static sp_status require_setup(const sp_prec *prec)
+{
+    if (!prec->active.executor)
+        return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
+                        "the preconditioner is not set up; call sp_prec_setup first");
+    return SP_STATUS_OK;
+}
+
+sp_status spi_prec_check_ready(const sp_prec *prec, int64_t size)
+{
+    SPI_TRY(require_setup(prec));
+    if (prec->active.request.saddle->k->rows != size)
+        return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
+                        "the preconditioner was set up for %d unknowns, but the system has %" PRId64
+                        "; set it up again",
+                        prec->active.request.saddle->k->rows, size);
+    return SP_STATUS_OK;
+}
+
+sp_status spi_prec_apply(sp_prec *prec, const double *r, double *z, bool transpose)
+{
+    prec->applications++;
+    return spi_executor_apply(prec->active.executor, 1, 0, r, z, transpose);
+}
+
+sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const double *r,
+                             double *z, int flags)
+{
+    SPI_REQUIRE(prec);
+    SPI_REQUIRE(r);
+    SPI_REQUIRE(z);
+    SPI_TRY(spi_check_flags(flags, SP_FLAG_TRANSPOSE));
+    SPI_TRY(require_setup(prec));
+    const int64_t size = prec->active.request.saddle->k->rows;
+    SPI_TRY(spi_check_vectors(count, stride, size));
+    for (int64_t v = 0; v < count; v++)
+        SPI_TRY(spi_check_finite("r", size, r + v * stride));
+    for (int64_t v = 0; v < count; v += SPI_BATCH)
+        SPI_TRY(spi_executor_apply(prec->active.executor, (int)SPI_MIN(SPI_BATCH, count - v),
+                                   stride, r + v * stride, z + v * stride,
+                                   flags & SP_FLAG_TRANSPOSE));
+    prec->applications += count;
+    return SP_STATUS_OK;
+}
+
+sp_status sp_prec_apply(sp_prec *prec, const double *r, double *z)
+{
+    return sp_prec_apply_many(prec, 1, 0, r, z, 0);
+}
+
+sp_status sp_prec_apply_transpose(sp_prec *prec, const double *r, double *z)
+{
+    return sp_prec_apply_many(prec, 1, 0, r, z, SP_FLAG_TRANSPOSE);
+}
+
+int sp_prec_callback(void *prec, const double *r, double *z)
+{
+    return sp_prec_apply(prec, r, z);
+}
+
+static sp_status adopt(sp_prec *prec, const spi_spec *spec)
+{
+    SPI_TRY(spi_spec_check_values(spec));
+    prec->wishes.spec = *spec;
+    prec->wishes_changed = true;
+    return SP_STATUS_OK;
+}
+
+sp_status sp_prec_set_options(sp_prec *prec, const char *options)
+{
+    SPI_REQUIRE(prec);
+    SPI_REQUIRE(options);
+    spi_spec spec = prec->wishes.spec;
+    SPI_TRY(spi_options_parse(&spec.options, options));
+    return adopt(prec, &spec);
+}
+
+sp_status sp_prec_set_real(sp_prec *prec, const char *key, double value)
+{
+    SPI_REQUIRE(prec);
+    spi_spec spec = prec->wishes.spec;
+    SPI_TRY(spi_options_set_number(&spec.options, key, value));
+    return adopt(prec, &spec);
+}
+
+sp_status sp_prec_set_integer(sp_prec *prec, const char *key, int64_t value)
+{
+    return sp_prec_set_real(prec, key, (double)value);
+}
+
+sp_status sp_prec_set_inner(sp_prec *prec, sp_inner_setup_fn setup, sp_inner_solve_fn solve,
+                            sp_inner_release_fn release, void *context, int flags)
+{
+    SPI_REQUIRE(setup);
+    SPI_REQUIRE(solve);
+    SPI_TRY(spi_check_flags(flags, SP_FLAG_VARYING));
+    SPI_TRY(sp_prec_set_options(prec, "inner=host"));
+    prec->wishes.host_inner = (spi_host_inner){setup, solve, release, context, flags};
+    return SP_STATUS_OK;
+}
+
+sp_status sp_prec_set_schur(sp_prec *prec, sp_operator_fn solve, sp_operator_fn solve_transpose,
+                            void *context, int flags)
+{
+    SPI_REQUIRE(solve);
+    SPI_TRY(spi_check_flags(flags, SP_FLAG_VARYING | SP_FLAG_DEFINITE));
+    SPI_TRY(sp_prec_set_options(prec, "schur=host"));
+    prec->wishes.host_schur = (spi_host_schur){solve, solve_transpose, context, flags};
+    return SP_STATUS_OK;
+}
+
+static bool is_definite(const spi_executor *executor)
+{
+    const int schur = spi_spec_word(&executor->spec, SPI_SCHUR);
+    return (executor->spec.recipe->traits & SPI_DEFINITE) && !executor->varying &&
+           schur != SPI_SCHUR_PCD &&
+           (schur != SPI_SCHUR_HOST || (executor->request.host_schur.flags & SP_FLAG_DEFINITE));
+}
+
+bool spi_prec_is_definite(const sp_prec *prec)
+{
+    return is_definite(prec->active.executor);
+}
+
+static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
+{
+    const spi_attempt *attempt = prec->pending.executor ? &prec->pending : &prec->active;
+    const spi_executor *executor = attempt->executor;
+    if (!executor) {
+        const spi_fact method = {"method", 0, prec->wishes.spec.recipe->name};
+        if (spi_query(&prec->wishes.spec.options, &method, 1, key, found) != SP_STATUS_OK)
+            return SPI_FAIL(SP_STATUS_OUT_OF_ORDER, "%s; its statistics come with sp_prec_setup",
+                            sp_status_message());
+        return SP_STATUS_OK;
+    }
+    spi_options in_force = executor->spec.options;
+    double steps = 0, capped = 0;
+    bool dissected = false;
+    for (int k = 0; k < executor->program.count; k++)
+        if (executor->bound[k].owns_inner) {
+            steps += (double)executor->bound[k].inner->steps;
+            capped += (double)executor->bound[k].inner->capped;
+            dissected |= executor->bound[k].inner->dissected;
+        }
+    in_force.value[SPI_INNER].word = SPI_MAX(in_force.value[SPI_INNER].word, SPI_INNER_STATIC);
+    in_force.value[SPI_ORDERING].word = dissected ? SPI_ORDER_DISSECTION : SPI_ORDER_AMD;
+    in_force.value[SPI_SIMD].word =
+        (int)spi_simd_available((spi_simd)in_force.value[SPI_SIMD].word);
+    const spi_fact facts[] = {
+        {"method", 0, executor->spec.recipe->name},
+        {"reason", 0, attempt->ladder.reason},
+        {"threads", executor->request.threads, NULL},
+        {"floor", executor->floor, NULL},
+        {"linear", !executor->varying, NULL},
+        {"definite", is_definite(executor), NULL},
+        {"factor_entries", executor->cost.entries, NULL},
+        {"factor_flops", executor->cost.flops, NULL},
+        {"fill",
+         executor->cost.entries / (double)SPI_MAX(1, spi_csr_count(executor->request.saddle->k)),
+         NULL},
+        {"memory_bytes", executor->cost.bytes, NULL},
+        {"peak_bytes", spi_executor_peak(executor), NULL},
+        {"analyses", (double)prec->cache.analyses, NULL},
+        {"factorizations", (double)prec->factorizations, NULL},
+        {"applications", (double)prec->applications, NULL},
+        {"inner_iterations", steps, NULL},
+        {"inner_capped", capped, NULL},
+        {"analyse_seconds", prec->analyse_seconds, NULL},
+        {"factor_seconds", prec->factor_seconds, NULL},
+        {"numeric_seconds", executor->numeric_seconds, NULL},
+    };
+    return spi_query(&in_force, facts, SPI_COUNT(facts), key, found);
+}
+
+SPI_DEFINE_GETTERS(prec, query)

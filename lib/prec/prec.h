@@ -1,0 +1,44 @@
+/* sp_prec, for the layers below. */
+#ifndef SPI_PREC_H
+#define SPI_PREC_H
+
+#include "prec/ladder.h"
+#include "system/system.h"
+
+/* A rung in hand, with the ladder that it is on and the request that the ladder answers. */
+typedef struct {
+    spi_executor *executor;
+    spi_request request;
+    spi_ladder ladder;
+} spi_attempt;
+
+struct sp_prec {
+    spi_pool pool;
+    atomic_int references;
+    sp_system *system;
+    spi_request wishes; /* its saddle and threads are filled in at set-up */
+    spi_cache cache;
+    spi_attempt active;   /* factored */
+    spi_attempt pending;  /* only analysed */
+    bool wishes_changed;  /* since `pending` */
+    spi_saddle *analysed; /* the latest whose pattern was */
+    int64_t factorizations, applications;
+    double analyse_seconds, factor_seconds;
+};
+
+sp_prec *spi_prec_retain(sp_prec *prec);
+/* Fails unless the preconditioner is set up, for `size` unknowns. */
+sp_status spi_prec_check_ready(const sp_prec *prec, int64_t size);
+/* Without checks. */
+sp_status spi_prec_apply(sp_prec *prec, const double *r, double *z, bool transpose);
+bool spi_prec_is_definite(const sp_prec *prec);
+
+static inline bool spi_prec_is_auto(const sp_prec *prec)
+{
+    return !prec->active.request.spec.recipe->write;
+}
+
+/* Moves auto to its next rung. If that fails it stays where it is, for good. */
+sp_status spi_prec_strengthen(sp_prec *prec, const char *why);
+
+#endif

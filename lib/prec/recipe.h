@@ -1,0 +1,125 @@
+/* The table of methods, and the options that go with each. */
+#ifndef SPI_RECIPE_H
+#define SPI_RECIPE_H
+
+#include "core/options.h"
+#include "prec/program.h"
+
+/* The rows of the option table. The numeric parameters come first. */
+enum {
+    SPI_ALPHA,
+    SPI_BETA,
+    SPI_GAMMA,
+    SPI_VISCOSITY,
+    SPI_PARAMETERS,
+    SPI_SCHUR = SPI_PARAMETERS,
+    SPI_INNER,
+    SPI_INNER_RTOL,
+    SPI_INNER_MAX_ITERATIONS,
+    SPI_INNER_RESTART,
+    SPI_SCALING,
+    SPI_PRECISION,
+    SPI_FLOOR,
+    SPI_ORDERING,
+    SPI_SIMD,
+    SPI_THREADS,
+    SPI_MEMORY_LIMIT,
+    SPI_SOLVES,
+};
+
+/* The words of some rows. */
+enum { SPI_WORD_AUTO, SPI_WORD_ESTIMATE };
+enum {
+    SPI_INNER_AUTO,
+    SPI_INNER_STATIC,
+    SPI_INNER_CHOLMOD,
+    SPI_INNER_UMFPACK,
+    SPI_INNER_CG,
+    SPI_INNER_GMRES,
+    SPI_INNER_HOST
+};
+enum { SPI_SCALING_NONE, SPI_SCALING_DIAGONAL };
+enum { SPI_PRECISION_DOUBLE, SPI_PRECISION_SINGLE };
+
+/* A default is a multiple of a size of the matrix: a, a typical diagonal entry of A, and w, one of
+ * the Schur complement. Under scaling=diagonal both are 1. */
+typedef enum {
+    SPI_ABSENT,
+    SPI_UNIT_ONE,
+    SPI_UNIT_A,
+    SPI_UNIT_W,
+    SPI_UNIT_LESSER,
+    SPI_UNIT_MEAN,
+    SPI_UNIT_PER_A,
+    SPI_UNIT_VISCOSITY,
+} spi_unit;
+
+typedef struct {
+    double factor;
+    spi_unit unit;
+    bool may_vanish;
+} spi_default;
+
+/* The published estimates of alpha. */
+typedef enum {
+    SPI_NO_ESTIMATE,
+    SPI_ESTIMATE_NORM_RATIO,
+    SPI_ESTIMATE_SKEW,
+    SPI_ESTIMATE_DPSS,
+    SPI_ESTIMATE_IDPSS
+} spi_estimate;
+
+enum { SPI_BY_COMPONENTS = 1, SPI_HAS_SCHUR = 2, SPI_DEFINITE = 4, SPI_IDENTITY = 8 };
+
+typedef struct {
+    const char *name, *formula;
+    void (*write)(spi_program *p, const spi_parameters *v); /* NULL for auto */
+    spi_default parameter[SPI_PARAMETERS];
+    spi_estimate estimate;
+    int traits;
+} spi_recipe;
+
+/* NULL past the last. Number 0 is auto. */
+const spi_recipe *spi_recipe_at(int index);
+const char *spi_recipe_name(int index);
+
+/* A method with its options. */
+typedef struct {
+    const spi_recipe *recipe;
+    spi_options options;
+} spi_spec;
+
+void spi_spec_init(spi_spec *spec, const spi_recipe *recipe);
+sp_status spi_spec_parse(spi_spec *spec, const char *text);
+/* Refuses a value that the method does not take. */
+sp_status spi_spec_check_values(const spi_spec *spec);
+
+static inline int spi_spec_word(const spi_spec *spec, int row)
+{
+    return spec->options.value[row].word;
+}
+
+static inline double spi_spec_number(const spi_spec *spec, int row)
+{
+    return spec->options.value[row].number;
+}
+
+/* What the defaults need to know about a system. */
+typedef struct {
+    double typical[2]; /* a and w */
+    double viscosity;  /* inferred from the mass matrix, or 1 without one */
+    int dim;
+    bool has_mass, has_pcd, has_x, has_y, has_host_schur;
+    bool symmetric; /* A is; asked for only if spi_spec_chooses_schur */
+} spi_traits;
+
+/* The viscosity, from the geometric mean of diag Q over the pressure weights. */
+double spi_infer_viscosity(double mass_over_weight);
+bool spi_spec_chooses_schur(const spi_spec *spec);
+/* Replaces each `auto` among the parameters by its value, and writes the program. An `estimate`
+ * has been replaced already. */
+sp_status spi_spec_compile(spi_spec *spec, const spi_traits *traits, spi_program *program);
+/* The share of a pressure's weight that is added to a singular stage. */
+double spi_spec_floor(const spi_spec *spec, bool single);
+
+#endif

@@ -1,0 +1,131 @@
+/* Analysis, factorization, and moving to a stronger method. */
+#include "prec/prec.h"
+
+#include "core/parallel.h"
+#include "core/text.h"
+
+#include <string.h>
+
+static sp_status plan(sp_prec *prec)
+{
+    const double start = spi_seconds();
+    spi_attempt attempt = {.request = prec->wishes};
+    const int threads = (int)spi_spec_number(&prec->wishes.spec, SPI_THREADS);
+    SPI_TRY(spi_system_saddle(prec->system, &attempt.request.saddle));
+    attempt.request.threads = threads > 0 ? spi_threads(threads) : spi_system_threads(prec->system);
+    attempt.request.cache = &prec->cache;
+    spi_cache_unmark(&prec->cache);
+    SPI_TRY(spi_ladder_plan(&attempt.request, &attempt.ladder, &attempt.executor));
+    spi_executor_destroy(prec->pending.executor);
+    prec->pending = attempt;
+    prec->wishes_changed = false;
+    prec->analyse_seconds = spi_seconds() - start;
+    return SP_STATUS_OK;
+}
+
+/* Factors `attempt`, which it takes over, in the place of the active one.
+ *
+ * Two sets of factors would double the peak memory, so the old ones go first, and are computed
+ * again if the new ones fail. Those of a host's inner solver might not come back, and stay. */
+static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
+{
+    spi_executor **old = &prec->active.executor;
+    spi_request undo = {0};
+    if (*old && spi_spec_word(&(*old)->spec, SPI_INNER) != SPI_INNER_HOST) {
+        undo = (*old)->request;
+        spi_saddle_retain(undo.saddle);
+        spi_executor_destroy(*old);
+        *old = NULL;
+    }
+    const sp_status status = spi_ladder_climb(&attempt.request, &attempt.ladder, &attempt.executor);
+    if (status == SP_STATUS_OK) {
+        spi_executor_destroy(*old);
+        prec->active = attempt;
+        prec->factorizations++;
+    } else {
+        char cause[SPI_MESSAGE_SIZE] = "";
+        spi_append(cause, sizeof cause, "%s", sp_status_message());
+        spi_executor_destroy(attempt.executor);
+        if (undo.saddle && (spi_executor_create(&undo, old) != SP_STATUS_OK ||
+                            spi_executor_factor(*old, false) != SP_STATUS_OK)) {
+            spi_executor_destroy(*old);
+            *old = NULL;
+            spi_append(cause, sizeof cause, "; the earlier set-up was lost as well");
+        }
+        spi_set_message("%s", cause);
+    }
+    spi_saddle_release(undo.saddle);
+    return status;
+}
+
+static sp_status factor(sp_prec *prec)
+{
+    if (!prec->pending.executor || prec->wishes_changed ||
+        prec->pending.request.saddle != prec->system->saddle)
+        SPI_TRY(plan(prec));
+    const double start = spi_seconds();
+    const spi_attempt attempt = prec->pending;
+    prec->pending.executor = NULL;
+    /* The pattern stays analysed whether or not the factorization succeeds. */
+    spi_saddle *saddle = spi_saddle_retain(attempt.request.saddle);
+    const sp_status status = replace_active(prec, attempt);
+    spi_saddle_release(prec->analysed);
+    prec->analysed = saddle;
+    if (status != SP_STATUS_OK)
+        return status;
+    spi_cache_sweep(&prec->cache);
+    prec->factor_seconds = spi_seconds() - start;
+    return SP_STATUS_OK;
+}
+
+sp_status sp_prec_analyse(sp_prec *prec)
+{
+    SPI_REQUIRE(prec);
+    SPI_TRY(plan(prec));
+    spi_saddle_release(prec->analysed);
+    prec->analysed = spi_saddle_retain(prec->system->saddle);
+    return SP_STATUS_OK;
+}
+
+static bool same_pattern(const spi_saddle *old, const spi_saddle *new)
+{
+    const spi_csr *a = old->k, *b = new->k;
+    const size_t rows = (size_t)a->rows;
+    return a == b ||
+           (a->rows == b->rows && memcmp(a->start, b->start, (rows + 1) * sizeof *a->start) == 0 &&
+            memcmp(a->col, b->col, (size_t)spi_csr_count(a) * sizeof *a->col) == 0);
+}
+
+sp_status sp_prec_factor(sp_prec *prec)
+{
+    SPI_REQUIRE(prec);
+    if (!prec->analysed)
+        return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
+                        "sp_prec_factor needs sp_prec_analyse first; sp_prec_setup does both");
+    if (!same_pattern(prec->analysed, prec->system->saddle))
+        return SPI_FAIL(SP_STATUS_PATTERN_CHANGED,
+                        "the pattern of the matrix has changed since it was analysed; call "
+                        "sp_prec_analyse again, or sp_prec_setup, which notices");
+    return factor(prec);
+}
+
+sp_status sp_prec_setup(sp_prec *prec)
+{
+    SPI_REQUIRE(prec);
+    return factor(prec);
+}
+
+sp_status spi_prec_strengthen(sp_prec *prec, const char *why)
+{
+    const double start = spi_seconds();
+    spi_attempt attempt = prec->active;
+    sp_status status = spi_ladder_next(&attempt.request, &attempt.ladder, &attempt.executor);
+    if (status == SP_STATUS_OK) {
+        spi_ladder_advance(&attempt.ladder, why);
+        status = replace_active(prec, attempt);
+    }
+    if (status != SP_STATUS_OK)
+        prec->active.ladder.count = prec->active.ladder.current + 1;
+    prec->factor_seconds += spi_seconds() - start;
+    return status;
+}

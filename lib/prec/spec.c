@@ -1,0 +1,182 @@
+/* A method's options, and their way from `auto` to numbers. */
+#include "prec/recipe.h"
+
+#include "core/parallel.h"
+
+#include <math.h>
+
+static const spi_option option_table[] = {
+    [SPI_ALPHA] =
+        {"alpha", SPI_REAL, 0, INFINITY, .words = {"auto", "estimate"},
+         .help =
+             "a in the formula; auto follows the matrix's scale, estimate is the published one"},
+    [SPI_BETA] = {"beta", SPI_REAL, 0, INFINITY, .words = {"auto"},
+                  .help = "b in the formula; auto follows the matrix's scale"},
+    [SPI_GAMMA] = {"gamma", SPI_POSITIVE, 0, INFINITY, .words = {"auto"},
+                   .help = "g in the formula; auto follows the matrix's scale"},
+    [SPI_VISCOSITY] = {"viscosity", SPI_POSITIVE, 0, INFINITY, .words = {"auto"},
+                       .help = "for schur=mass, where Z = Q/viscosity + C; auto infers it"},
+    [SPI_SCHUR] = {"schur", SPI_WORD, .words = {"auto", "mass", "simple", "lsc", "pcd", "host"},
+                   .help = "Z: auto, mass, simple, lsc, pcd or host"},
+    [SPI_INNER] = {"inner", SPI_WORD,
+                   .words = {"auto", "static", "cholmod", "umfpack", "cg", "gmres", "host"},
+                   .help = "auto (static, or umfpack where that is inaccurate), static, cholmod, "
+                           "umfpack, cg, gmres or host"},
+    [SPI_INNER_RTOL] = {"inner_rtol", SPI_POSITIVE, 0, 1, 1e-2,
+                        .help = "the tolerance of inner=cg and gmres (0.01)"},
+    [SPI_INNER_MAX_ITERATIONS] = {"inner_max_iterations", SPI_INTEGER, 1, 1e15, 100,
+                                  .help = "the cap on the steps of inner=cg and gmres (100)"},
+    [SPI_INNER_RESTART] = {"inner_restart", SPI_INTEGER, 1, 1e9, 10,
+                           .help = "the restart length of inner=gmres (10)"},
+    [SPI_SCALING] = {"scaling", SPI_WORD, .words = {"none", "diagonal"},
+                     .help = "none, or diagonal to apply the method to the equilibrated matrix"},
+    [SPI_PRECISION] = {"precision", SPI_WORD, .words = {"double", "single"},
+                       .help = "double or single, for the static factors; vectors stay in double"},
+    [SPI_FLOOR] = {"floor", SPI_REAL, 0, 1, .words = {"auto"},
+                   .help = "the relative shift that a singular stage gets; auto is 1e-8, or 1e-5 "
+                           "in single precision"},
+    [SPI_ORDERING] = {"ordering", SPI_WORD, .words = {"auto", "amd", "dissection"},
+                      .help = "of the static solver: auto, amd or dissection"},
+    [SPI_SIMD] = {"simd", SPI_WORD, .words = {"auto", "portable", "avx2", "avx512"},
+                  .help = "the widest instructions to use, if the processor has them: auto, "
+                          "portable, avx2 or avx512"},
+    [SPI_THREADS] = {"threads", SPI_INTEGER, 1, SPI_MAX_THREADS, .words = {"auto"},
+                     .help = "auto takes the system's"},
+    [SPI_MEMORY_LIMIT] = {"memory_limit", SPI_BYTES, 1, INFINITY, INFINITY, .words = {"none"},
+                          .help = "the most bytes that set-up may predict, such as 2G"},
+    [SPI_SOLVES] = {"solves", SPI_INTEGER, 1, 1e15, 1,
+                    .help = "a hint: how many solves will share one set-up (1)"},
+};
+
+void spi_spec_init(spi_spec *spec, const spi_recipe *recipe)
+{
+    uint32_t allowed = (SPI_BIT(SPI_SOLVES) - 1) & ~(SPI_BIT(SPI_INNER) - 1);
+    if (recipe->traits & SPI_IDENTITY)
+        allowed = SPI_BIT(SPI_THREADS);
+    if (recipe->traits & SPI_HAS_SCHUR)
+        allowed |= SPI_BIT(SPI_SCHUR);
+    if (!recipe->write)
+        allowed = (allowed | SPI_BIT(SPI_SOLVES)) & ~SPI_BIT(SPI_FLOOR);
+    for (int row = 0; row < SPI_PARAMETERS; row++)
+        if (recipe->parameter[row].unit != SPI_ABSENT)
+            allowed |= SPI_BIT(row);
+    spec->recipe = recipe;
+    spi_options_init(&spec->options, option_table, SPI_COUNT(option_table), allowed, recipe->name);
+}
+
+sp_status spi_spec_parse(spi_spec *spec, const char *text)
+{
+    int index;
+    SPI_TRY(spi_parse_name(&text, "preconditioner", spi_recipe_name, &index));
+    spi_spec_init(spec, spi_recipe_at(index));
+    SPI_TRY(spi_options_parse(&spec->options, text));
+    return spi_spec_check_values(spec);
+}
+
+sp_status spi_spec_check_values(const spi_spec *spec)
+{
+    const spi_recipe *recipe = spec->recipe;
+    for (int row = 0; row < SPI_PARAMETERS; row++)
+        if (spi_spec_word(spec, row) < 0 && spi_spec_number(spec, row) == 0 &&
+            !recipe->parameter[row].may_vanish)
+            return SPI_FAIL(SP_STATUS_BAD_OPTION, "%s needs %s above 0", recipe->name,
+                            option_table[row].key);
+    if (spi_spec_word(spec, SPI_ALPHA) == SPI_WORD_ESTIMATE && !recipe->estimate)
+        return SPI_FAIL(SP_STATUS_BAD_OPTION,
+                        "no estimate of alpha is published for %s; give a number, or auto",
+                        recipe->name);
+    return SP_STATUS_OK;
+}
+
+/* Options may be set one by one in any order, so those that need each other meet only here. */
+static sp_status check_combination(const spi_spec *spec)
+{
+    const int inner = spi_spec_word(spec, SPI_INNER);
+    for (int row = SPI_INNER_RTOL; row <= SPI_INNER_RESTART; row++)
+        if (spi_options_given(&spec->options, row) && inner != SPI_INNER_GMRES &&
+            (inner != SPI_INNER_CG || row == SPI_INNER_RESTART))
+            return SPI_FAIL(SP_STATUS_BAD_OPTION, "%s means nothing without inner=%sgmres",
+                            option_table[row].key, row == SPI_INNER_RESTART ? "" : "cg or ");
+    if (spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE && inner > SPI_INNER_STATIC)
+        return SPI_FAIL(SP_STATUS_BAD_OPTION,
+                        "precision=single needs inner=static or auto; inner=%s works in double",
+                        option_table[SPI_INNER].words[inner]);
+    return SP_STATUS_OK;
+}
+
+/* On common stable elements a diagonal entry of B inverse(diag A) Bt is about this share of the
+ * one of Q / viscosity. The methods bear an error of a factor of two or three. */
+double spi_infer_viscosity(double mass_over_weight)
+{
+    return 0.45 * mass_over_weight;
+}
+
+bool spi_spec_chooses_schur(const spi_spec *spec)
+{
+    return (spec->recipe->traits & SPI_HAS_SCHUR) &&
+           spi_spec_word(spec, SPI_SCHUR) == SPI_SCHUR_AUTO;
+}
+
+static sp_status settle_schur(spi_spec *spec, const spi_traits *traits)
+{
+    const bool viscous = spi_spec_word(spec, SPI_VISCOSITY) < 0;
+    int *schur = &spec->options.value[SPI_SCHUR].word;
+    if (spi_spec_chooses_schur(spec))
+        *schur =
+            viscous || (traits->has_mass && traits->symmetric) ? SPI_SCHUR_MASS : SPI_SCHUR_LSC;
+    if (*schur == SPI_SCHUR_MASS && !traits->has_mass)
+        return SPI_FAIL(SP_STATUS_UNSUITABLE, "schur=mass needs the pressure mass matrix, "
+                                              "SP_BLOCK_PRESSURE_MASS; schur=lsc needs nothing");
+    if (*schur == SPI_SCHUR_PCD && !(traits->has_mass && traits->has_pcd))
+        return SPI_FAIL(SP_STATUS_UNSUITABLE,
+                        "schur=pcd needs SP_BLOCK_PRESSURE_MASS, SP_BLOCK_PRESSURE_LAPLACIAN and "
+                        "SP_BLOCK_PRESSURE_CONVECTION; schur=lsc needs nothing");
+    if (*schur == SPI_SCHUR_HOST && !traits->has_host_schur)
+        return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
+                        "schur=host needs a call of sp_prec_set_schur first");
+    if (*schur != SPI_SCHUR_MASS && viscous)
+        return SPI_FAIL(SP_STATUS_BAD_OPTION, "viscosity means nothing without schur=mass");
+    if (*schur != SPI_SCHUR_MASS)
+        spec->options.allowed &= ~SPI_BIT(SPI_VISCOSITY);
+    return SP_STATUS_OK;
+}
+
+sp_status spi_spec_compile(spi_spec *spec, const spi_traits *traits, spi_program *program)
+{
+    const spi_recipe *recipe = spec->recipe;
+    SPI_TRY(check_combination(spec));
+    SPI_TRY(settle_schur(spec, traits));
+    if ((recipe->traits & SPI_BY_COMPONENTS) && traits->dim < 2)
+        return SPI_FAIL(
+            SP_STATUS_UNSUITABLE,
+            "%s works component by component, and the pattern does not show the velocity "
+            "components; state the fields, or the system's dim",
+            recipe->name);
+    const bool scaled = spi_spec_word(spec, SPI_SCALING) == SPI_SCALING_DIAGONAL;
+    const double a = scaled ? 1 : traits->typical[0], w = scaled ? 1 : traits->typical[1];
+    const double unit[] = {[SPI_UNIT_ONE] = 1,
+                           [SPI_UNIT_A] = a,
+                           [SPI_UNIT_W] = w,
+                           [SPI_UNIT_LESSER] = fmin(a, w),
+                           [SPI_UNIT_MEAN] = sqrt(a) * sqrt(w),
+                           [SPI_UNIT_PER_A] = 1 / a,
+                           [SPI_UNIT_VISCOSITY] = traits->viscosity};
+    spi_value *value = spec->options.value;
+    for (int row = 0; row < SPI_PARAMETERS; row++)
+        if (recipe->parameter[row].unit != SPI_ABSENT && value[row].word == SPI_WORD_AUTO)
+            value[row] =
+                (spi_value){-1, recipe->parameter[row].factor * unit[recipe->parameter[row].unit]};
+    *program = (spi_program){.constant = 1};
+    recipe->write(program, &(spi_parameters){value[SPI_ALPHA].number, value[SPI_BETA].number,
+                                             value[SPI_GAMMA].number, value[SPI_VISCOSITY].number,
+                                             (spi_schur)value[SPI_SCHUR].word, traits->dim,
+                                             traits->has_x, traits->has_y});
+    return SP_STATUS_OK;
+}
+
+double spi_spec_floor(const spi_spec *spec, bool single)
+{
+    if (spi_spec_word(spec, SPI_FLOOR) < 0)
+        return spi_spec_number(spec, SPI_FLOOR);
+    return single ? 1e-5 : 1e-8;
+}

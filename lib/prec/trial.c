@@ -1,0 +1,102 @@
+/* Set-up tries auto's choice on a made-up right-hand side, since a host with its own loop would
+ * otherwise be the first to find that it converges poorly. */
+#include "prec/ladder.h"
+
+#include "core/random.h"
+#include "core/text.h"
+#include "iterate/iterate.h"
+
+/* What one application of a splitting has to leave of a random right-hand side to pass at once. */
+#define CONVINCING 2e-3
+
+typedef struct {
+    int steps;
+    double reduction;
+} demand;
+
+static const demand of_splitting = {6, 1e-10}, of_block_method = {4, 0.2};
+
+typedef struct {
+    spi_executor *executor;
+    spi_space space;
+    double target, norm;
+} trial;
+
+static sp_status multiply(void *context, const double *x, double *y)
+{
+    const trial *t = context;
+    spi_saddle_multiply(t->executor->request.saddle, false, x, y, t->space.threads);
+    return SP_STATUS_OK;
+}
+
+static sp_status precondition(void *context, const double *r, double *z)
+{
+    return spi_executor_apply(((trial *)context)->executor, 1, 0, r, z, false);
+}
+
+static sp_status judge(void *context, int64_t step, const double *r, bool recomputed,
+                       double *excess, bool *stop)
+{
+    (void)step, (void)recomputed;
+    trial *t = context;
+    t->norm = spi_norm(t->space, t->executor->request.saddle->row_scale, r);
+    *excess = t->norm == 0 ? 0 : t->norm / t->target;
+    *stop = false;
+    return SP_STATUS_OK;
+}
+
+static sp_status convinces_at_once(trial *t, double *b, double *x, double *r, bool *convinced)
+{
+    const spi_saddle *saddle = t->executor->request.saddle;
+    for (int64_t i = 0; i < t->space.size; i++)
+        b[i] = saddle->fixed[i] ? 0 : spi_noise(i) / saddle->row_scale[i];
+    spi_saddle_make_consistent(saddle, false, b);
+    SPI_TRY(precondition(t, b, x));
+    SPI_TRY(multiply(t, x, r));
+    spi_update(t->space, 1, b, -1, r);
+    *convinced = spi_norm(t->space, saddle->row_scale, r) <=
+                 CONVINCING * spi_norm(t->space, saddle->row_scale, b);
+    return SP_STATUS_OK;
+}
+
+sp_status spi_trial_run(spi_executor *executor, char why[SPI_REASON_SIZE])
+{
+    SPI_SCRATCH(scratch);
+    const spi_saddle *saddle = executor->request.saddle;
+    trial t = {.executor = executor, .space = {saddle->k->rows, executor->request.threads}};
+    double *b = SPI_NEW(&scratch, double, t.space.size),
+           *x = SPI_NEW(&scratch, double, t.space.size);
+    double *r = SPI_NEW(&scratch, double, t.space.size);
+    SPI_TRY(spi_pool_status(&scratch));
+    const bool splitting = executor->program.count == 1;
+    bool convinced = false;
+    if (splitting)
+        SPI_TRY(convinces_at_once(&t, b, x, r, &convinced));
+    if (convinced)
+        return SP_STATUS_OK;
+
+    /* b = K x is consistent even with a null space that nobody knows of. */
+    const demand wanted = splitting ? of_splitting : of_block_method;
+    for (int64_t i = 0; i < t.space.size; i++)
+        x[i] = saddle->fixed[i] ? 0 : spi_noise(i) * saddle->col_scale[i];
+    SPI_TRY(multiply(&t, x, b));
+    spi_clear(t.space, x);
+    const double size = spi_norm(t.space, saddle->row_scale, b);
+    t.target = wanted.reduction * size;
+    spi_workspace work = {0};
+    spi_iteration it = {.space = t.space,
+                        .cycle = spi_gmres,
+                        .context = &t,
+                        .multiply = multiply,
+                        .precondition = precondition,
+                        .judge = judge,
+                        .weight = saddle->row_scale,
+                        .max_steps = wanted.steps,
+                        .work = &work};
+    const sp_status status = spi_iterate(&it, b, x, true);
+    spi_workspace_free(&work);
+    if (status == SP_STATUS_OK && it.reason != SPI_CONVERGED)
+        spi_append(why, SPI_REASON_SIZE, "%d steps of a trial left a residual of %.1e",
+                   (int)it.steps, t.norm / size);
+    return status;
+}

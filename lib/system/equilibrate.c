@@ -1,0 +1,122 @@
+/* Row and column scales that undo the host's choice of units.
+ *
+ * Dividing by the square roots of the weights gives a unit diagonal, but cannot tell a scaled row
+ * from a scaled column. What is left is a diagonal similarity, which Osborne's iteration removes by
+ * making each row as large as its column. A matrix that is nearly balanced is left alone, so a
+ * symmetric one stays so. */
+#include "system/saddle.h"
+
+#include "core/parallel.h"
+
+#include <math.h>
+#include <string.h>
+
+#define UNBALANCED 32.0
+#define BALANCED 1.5
+#define MOST_SWEEPS 100
+/* Rows and columns this small, as a penalty leaves them, say nothing about the balance. */
+#define NEGLIGIBLE 1e-13
+
+static void rescale(spi_saddle *saddle, int32_t i, double factor)
+{
+    saddle->row_scale[i] *= factor;
+    saddle->col_scale[i] /= factor;
+}
+
+/* If K21 is a multiple of the transposed K12, one strong pair of entries tells which. */
+static void balance_blocks(spi_saddle *saddle)
+{
+    const spi_csr *k = saddle->k;
+    const spi_subset *pressure = &saddle->pressure;
+    double ratio = 1, strongest = 0;
+    for (int32_t q = pressure->size / 2; q < pressure->size && strongest == 0; q++) {
+        const int32_t i = pressure->index[q];
+        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
+            const int32_t j = k->col[p];
+            const double image = saddle->is_pressure[j] ? 0 : spi_csr_at(k, j, i);
+            if (fabs(k->val[p] / saddle->weight[j] * image) > strongest) {
+                strongest = fabs(k->val[p] / saddle->weight[j] * image);
+                ratio = fabs(image / k->val[p]);
+            }
+        }
+    }
+    for (int32_t q = 0; fabs(ratio - 1) > 1e-12 && q < pressure->size; q++)
+        rescale(saddle, pressure->index[q], sqrt(ratio));
+}
+
+/* Sums of scaled magnitudes off the diagonal. `col` has a copy for each part, and the first gets
+ * their total. `scale` is the column scale, but 0 for a lone diagonal, whose own is arbitrary. */
+static void sum_magnitudes(const spi_saddle *saddle, const double *scale, int parts, double *row,
+                           double *col)
+{
+    const spi_csr k = *saddle->k;
+    SPI_PARALLEL_FOR(parts)
+    for (int part = 0; part < parts; part++) {
+        double *own = col + (int64_t)part * k.rows;
+        const int32_t end = spi_csr_part(&k, part + 1, parts);
+        memset(own, 0, (size_t)k.rows * sizeof *own);
+        for (int32_t i = spi_csr_part(&k, part, parts); i < end; i++) {
+            const double r = fabs(saddle->row_scale[i]), before = own[i];
+            double sum = 0;
+            for (int64_t p = k.start[i]; p < k.start[i + 1]; p++) {
+                const int32_t j = k.col[p];
+                const double size = r * fabs(k.val[p]);
+                sum += j == i ? 0 : size * scale[j];
+                own[j] += size;
+            }
+            own[i] = before;
+            row[i] = sum;
+        }
+    }
+    SPI_PARALLEL_FOR(parts)
+    for (int32_t j = 0; j < k.rows; j++) {
+        for (int part = 1; part < parts; part++)
+            col[j] += col[(int64_t)part * k.rows + j];
+        col[j] *= saddle->col_scale[j];
+    }
+}
+
+/* How many times its row a column is, or 1 if they cannot be compared. */
+static double imbalance(double row, double col)
+{
+    return row * col > NEGLIGIBLE * NEGLIGIBLE ? col / row : 1;
+}
+
+sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads)
+{
+    SPI_SCRATCH(scratch);
+    const int32_t n = saddle->k->rows;
+    const int parts = spi_threads_for(SPI_MIN(threads, 8), spi_csr_count(saddle->k));
+    double *row = SPI_NEW(&scratch, double, n), *col = SPI_NEW(&scratch, double, (int64_t)parts *n);
+    double *scale = SPI_NEW(&scratch, double, n);
+    saddle->row_scale = SPI_NEW(&saddle->pool, double, n);
+    saddle->col_scale = SPI_NEW(&saddle->pool, double, n);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(spi_pool_status(&saddle->pool));
+    SPI_PARALLEL_FOR(parts)
+    for (int32_t i = 0; i < n; i++) {
+        const double weight = saddle->is_pressure[i] ? -saddle->weight[i] : saddle->weight[i];
+        saddle->col_scale[i] = 1 / sqrt(fabs(weight));
+        saddle->row_scale[i] = copysign(saddle->col_scale[i], weight);
+    }
+    balance_blocks(saddle);
+
+    for (int sweep = 0;; sweep++) {
+        for (int32_t i = 0; i < n; i++)
+            scale[i] = saddle->fixed[i] == SPI_LONE_DIAGONAL ? 0 : saddle->col_scale[i];
+        sum_magnitudes(saddle, scale, parts, row, col);
+        const double limit = sweep == 0 ? UNBALANCED : BALANCED;
+        bool balanced = true;
+        for (int32_t i = 0; balanced && i < n; i++)
+            balanced = imbalance(row[i], col[i]) <= limit && imbalance(row[i], col[i]) >= 1 / limit;
+        if (balanced || sweep == MOST_SWEEPS)
+            break;
+        /* The square root would balance a row alone, but its neighbours move too. */
+        for (int32_t i = 0; i < n; i++)
+            rescale(saddle, i, pow(imbalance(row[i], col[i]), 0.35));
+    }
+    for (int32_t i = 0; i < n; i++)
+        if (row[i] == 0 && col[i] > UNBALANCED)
+            rescale(saddle, i, col[i]);
+    return SP_STATUS_OK;
+}

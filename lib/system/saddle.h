@@ -1,0 +1,94 @@
+/* An assembled system. It never changes, so a preconditioner may hold on to one while the host
+ * assembles the next. K stays in the host's order, signs and units; what the methods need to know
+ * about it is found here, once. */
+#ifndef SPI_SADDLE_H
+#define SPI_SADDLE_H
+
+#include "sparse/csr.h"
+
+#include <stdatomic.h>
+
+#define SPI_BLOCKS (SP_BLOCK_PRESSURE_SHIFT + 1)
+/* The field of a pressure; those of the velocity components are 0, 1 and 2. */
+#define SPI_PRESSURE 3
+
+typedef struct {
+    spi_pool pool;
+    atomic_int references;
+    spi_csr csr;
+} spi_shared;
+
+spi_shared *spi_shared_new(void);
+/* Both accept NULL. */
+spi_shared *spi_shared_retain(spi_shared *shared);
+void spi_shared_release(spi_shared *shared);
+
+/* Rows that state a Dirichlet condition. */
+enum { SPI_FREE_ROW, SPI_LONE_DIAGONAL, SPI_PENALTY_ROW };
+
+typedef struct {
+    spi_pool pool;
+    atomic_int references;
+    spi_shared *block[SPI_BLOCKS]; /* K and the optional operators */
+    const spi_csr *k;
+    int32_t leading;  /* the size of K11, or -1 if K came whole */
+    bool implied_k12; /* K12 came from K21 */
+
+    int8_t *field, *is_pressure;
+    spi_subset velocity, pressure;
+    int components; /* 1 if they are not known */
+    int32_t *node;  /* the unknown in component 0 at the same mesh node; NULL if not paired */
+
+    /* diag A on the velocities, and on the pressures |diag(B inverse(diag A) Bt)| + |diag C|, with
+     * the sign that the Schur complement has in the host's K. */
+    double *weight;
+    /* Of the host's two block rows, against [A Bt; -B C]. */
+    double sign[2];
+    /* The geometric means of |weight| over the free velocities, and over the pressures. */
+    double typical[2];
+    /* They equilibrate K, and give it a positive A and a negative Schur complement. */
+    double *row_scale, *col_scale;
+
+    int8_t *fixed;
+    int32_t fixed_rows, penalty_rows;
+    double *penalty_weight; /* brings a penalty row down to the size of the others; or NULL */
+
+    /* One vector a row. The right ones are orthonormal. A left one is known if it is a right one
+     * up to the sign of the pressures and its values on Dirichlet rows. */
+    spi_csr right_null, left_null;
+} spi_saddle;
+
+spi_saddle *spi_saddle_retain(spi_saddle *saddle);
+void spi_saddle_release(spi_saddle *saddle);
+
+static inline const spi_csr *spi_saddle_block(const spi_saddle *saddle, int block)
+{
+    return saddle->block[block] ? &saddle->block[block]->csr : NULL;
+}
+
+/* y = K x, or with its transpose. */
+void spi_saddle_multiply(const spi_saddle *saddle, bool transpose, const double *x, double *y,
+                         int threads);
+
+/* What the host said of the fields. */
+typedef struct {
+    enum { SPI_FIELDS_UNSTATED, SPI_FIELDS_LIST, SPI_FIELDS_STRIDE, SPI_FIELDS_SIZES } kind;
+    int count;
+    int64_t size, sizes[SPI_PRESSURE + 1];
+    int8_t *list; /* numbered 0..count */
+} spi_fields;
+
+/* The steps of assembly, in order. `dim` is
+ * the option of that name. A sign of 0 is to be detected; `relative` is sign[1] / sign[0]. */
+sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields, int dim);
+sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, int threads);
+sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads);
+sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads);
+sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *basis, int threads);
+
+/* Makes b consistent with K x = b, or with its transpose, without touching Dirichlet rows. */
+void spi_saddle_make_consistent(const spi_saddle *saddle, bool transpose, double *b);
+/* Takes the null space out of a solution. */
+void spi_saddle_normalise(const spi_saddle *saddle, bool transpose, double *x);
+
+#endif

@@ -1,0 +1,132 @@
+/* The handle: its life, its options and its product. */
+#include "system/system.h"
+
+#include "core/parallel.h"
+
+static const spi_option option_table[] = {
+    [SPI_SYSTEM_SIGNS] = {"signs", SPI_WORD, .words = {"auto", "symmetric", "skew"},
+                          .help = "symmetric is [A Bt; B -C], skew is [A Bt; -B C]"},
+    [SPI_SYSTEM_LEADING] = {"leading", SPI_WORD, .words = {"auto", "positive", "negative"},
+                            .help = "the sign of K11; negative negates both of the forms above"},
+    [SPI_SYSTEM_DIM] = {"dim", SPI_INTEGER, 1, 3, .words = {"auto"},
+                        .help = "the velocities are this many equal runs, one for each component"},
+    [SPI_SYSTEM_NULLSPACE] = {"nullspace", SPI_WORD, .words = {"auto", "none"},
+                              .help = "whether to look for constant pressures in the null space"},
+    [SPI_SYSTEM_THREADS] =
+        {"threads", SPI_INTEGER, 1, SPI_MAX_THREADS, .words = {"auto"},
+         .help = "threads for the system and the handles on it; auto is OpenMP's default"},
+};
+
+void spi_system_default_options(spi_options *options)
+{
+    spi_options_init(options, option_table, SPI_COUNT(option_table), UINT32_MAX, "a system");
+}
+
+sp_status sp_system_create(sp_system **system)
+{
+    SPI_REQUIRE(system);
+    *system = spi_object_new(sizeof **system);
+    if (!*system)
+        return spi_out_of_memory();
+    atomic_init(&(*system)->references, 1);
+    spi_system_default_options(&(*system)->options);
+    return SP_STATUS_OK;
+}
+
+sp_system *spi_system_retain(sp_system *system)
+{
+    if (system)
+        atomic_fetch_add(&system->references, 1);
+    return system;
+}
+
+void sp_system_destroy(sp_system *system)
+{
+    if (!system || atomic_fetch_sub(&system->references, 1) > 1)
+        return;
+    for (int block = 0; block < SPI_BLOCKS; block++)
+        spi_system_unstage(system, block);
+    spi_saddle_release(system->saddle);
+    spi_pool_free(&system->field_pool);
+    spi_pool_free(&system->null_pool);
+    spi_pool_free(&system->pool);
+}
+
+int spi_system_threads(const sp_system *system)
+{
+    return spi_threads(system ? (int)system->options.value[SPI_SYSTEM_THREADS].number : 0);
+}
+
+sp_status spi_system_saddle(const sp_system *system, spi_saddle **saddle)
+{
+    if (!system->saddle)
+        return SPI_FAIL(
+            SP_STATUS_OUT_OF_ORDER,
+            "the system is not assembled; set its matrix and call sp_system_assemble first");
+    *saddle = system->saddle;
+    return SP_STATUS_OK;
+}
+
+sp_status sp_system_multiply(const sp_system *system, const double *x, double *y, int flags)
+{
+    SPI_REQUIRE(system);
+    SPI_REQUIRE(x);
+    SPI_REQUIRE(y);
+    SPI_TRY(spi_check_flags(flags, SP_FLAG_TRANSPOSE));
+    spi_saddle *saddle;
+    SPI_TRY(spi_system_saddle(system, &saddle));
+    if (x == y)
+        return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "sp_system_multiply needs x and y to be distinct");
+    SPI_TRY(spi_check_finite("x", saddle->k->rows, x));
+    spi_saddle_multiply(saddle, flags & SP_FLAG_TRANSPOSE, x, y, spi_system_threads(system));
+    return SP_STATUS_OK;
+}
+
+sp_status sp_system_set_options(sp_system *system, const char *options)
+{
+    SPI_REQUIRE(system);
+    SPI_REQUIRE(options);
+    return spi_options_parse(&system->options, options);
+}
+
+sp_status sp_system_set_real(sp_system *system, const char *key, double value)
+{
+    SPI_REQUIRE(system);
+    return spi_options_set_number(&system->options, key, value);
+}
+
+sp_status sp_system_set_integer(sp_system *system, const char *key, int64_t value)
+{
+    return sp_system_set_real(system, key, (double)value);
+}
+
+static sp_status query(const sp_system *system, const char *key, spi_fact *found)
+{
+    const spi_saddle *saddle = system->saddle;
+    if (!saddle) {
+        if (spi_query(&system->options, NULL, 0, key, found) != SP_STATUS_OK)
+            return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
+                            "%s; its statistics come with sp_system_assemble", sp_status_message());
+        return SP_STATUS_OK;
+    }
+    size_t bytes = saddle->pool.bytes;
+    for (int block = 0; block < SPI_BLOCKS; block++)
+        bytes += saddle->block[block] ? saddle->block[block]->pool.bytes : 0;
+    const spi_fact facts[] = {
+        {"size", saddle->k->rows, NULL},
+        {"velocities", saddle->velocity.size, NULL},
+        {"pressures", saddle->pressure.size, NULL},
+        {"entries", (double)spi_csr_count(saddle->k), NULL},
+        {"dirichlet_rows", saddle->fixed_rows, NULL},
+        {"penalty_rows", saddle->penalty_rows, NULL},
+        {"nullity", saddle->right_null.rows, NULL},
+        {"memory_bytes", (double)bytes, NULL},
+        {"dim", saddle->components, NULL},
+        {"threads", spi_system_threads(system), NULL},
+        {"signs", 0, saddle->sign[0] == saddle->sign[1] ? "skew" : "symmetric"},
+        {"leading", 0, saddle->sign[0] > 0 ? "positive" : "negative"},
+    };
+    return spi_query(&system->options, facts, SPI_COUNT(facts), key, found);
+}
+
+SPI_DEFINE_GETTERS(system, query)

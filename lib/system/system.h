@@ -1,0 +1,44 @@
+/* sp_system: what the host has handed over, and the saddle that was last assembled from it. */
+#ifndef SPI_SYSTEM_H
+#define SPI_SYSTEM_H
+
+#include "core/options.h"
+#include "sparse/import.h"
+#include "system/saddle.h"
+
+enum {
+    SPI_SYSTEM_SIGNS,
+    SPI_SYSTEM_LEADING,
+    SPI_SYSTEM_DIM,
+    SPI_SYSTEM_NULLSPACE,
+    SPI_SYSTEM_THREADS
+};
+enum { SPI_SIGNS_AUTO, SPI_SIGNS_SYMMETRIC, SPI_SIGNS_SKEW };
+
+struct sp_system {
+    spi_pool pool;
+    atomic_int references; /* the host's, and one for each handle created on it */
+    spi_options options;
+
+    /* Set since the last assembly, as a matrix or as open elements. */
+    spi_shared *staged[SPI_BLOCKS];
+    spi_triplets elements[SPI_BLOCKS];
+    bool open[SPI_BLOCKS];
+
+    spi_pool field_pool, null_pool;
+    spi_fields fields;
+    int64_t null_size, null_count;
+    double *null_basis;
+
+    spi_saddle *saddle;
+};
+
+void spi_system_default_options(spi_options *options);
+sp_system *spi_system_retain(sp_system *system);
+int spi_system_threads(const sp_system *system);
+/* Fails unless the system has been assembled. */
+sp_status spi_system_saddle(const sp_system *system, spi_saddle **saddle);
+/* Forgets what was set for a block since the last assembly. */
+void spi_system_unstage(sp_system *system, int block);
+
+#endif

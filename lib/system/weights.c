@@ -1,0 +1,166 @@
+/* The size and sign of each row, and the rows that state Dirichlet conditions. */
+#include "system/saddle.h"
+
+#include "core/parallel.h"
+
+#include <math.h>
+
+/* A penalty outweighs the rest of its row, and a typical diagonal, by this much. */
+#define PENALTY 1e6
+
+/* Stores the diagonal in `weight`, and the sum of the other magnitudes in `rest`. */
+static void measure_rows(spi_saddle *saddle, double *rest, int threads)
+{
+    const spi_csr k = *saddle->k;
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t i = 0; i < k.rows; i++) {
+        double diagonal = 0, sum = 0;
+        int64_t p = k.start[i];
+        for (; p < k.start[i + 1] && k.col[p] < i; p++)
+            sum += fabs(k.val[p]);
+        if (p < k.start[i + 1] && k.col[p] == i)
+            diagonal = k.val[p++];
+        for (; p < k.start[i + 1]; p++)
+            sum += fabs(k.val[p]);
+        saddle->weight[i] = diagonal;
+        rest[i] = sum;
+    }
+}
+
+/* An empty row is sound only for a pressure that appears in no equation either. */
+static sp_status refuse_empty_rows(const spi_saddle *saddle, const double *rest)
+{
+    const spi_csr *k = saddle->k;
+    int32_t empty = -1;
+    bool any = false;
+    for (int32_t i = k->rows - 1; i >= 0; i--)
+        if (saddle->weight[i] == 0 && rest[i] == 0) {
+            any = true;
+            empty = saddle->is_pressure[i] ? empty : i;
+        }
+    for (int64_t p = 0; any && empty < 0 && p < spi_csr_count(k); p++)
+        if (k->val[p] != 0 && saddle->weight[k->col[p]] == 0 && rest[k->col[p]] == 0)
+            empty = k->col[p];
+    if (empty >= 0)
+        return SPI_FAIL(SP_STATUS_SINGULAR,
+                        "row %d (from 0) of the matrix is zero, so the system is singular; give "
+                        "that unknown an equation, such as a 1 on the diagonal",
+                        empty);
+    return SP_STATUS_OK;
+}
+
+static void weigh_pressures(spi_saddle *saddle, int threads)
+{
+    const spi_csr *k = saddle->k;
+    double *weight = saddle->weight;
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t q = 0; q < saddle->pressure.size; q++) {
+        const int32_t i = saddle->pressure.index[q];
+        double sum = 0;
+        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
+            const int32_t j = k->col[p];
+            if (!saddle->is_pressure[j] && weight[j] != 0 && k->val[p] != 0)
+                sum -= k->val[p] / weight[j] * spi_csr_at(k, j, i);
+        }
+        weight[i] = copysign(fabs(sum) + fabs(weight[i]), sum + weight[i]);
+    }
+}
+
+static bool dominates_row(const spi_saddle *saddle, const double *rest, int32_t i)
+{
+    return !saddle->is_pressure[i] && fabs(saddle->weight[i]) >= PENALTY * rest[i];
+}
+
+/* The geometric mean of |weight| and its commoner sign, over the ordinary rows of a subset. */
+static void summarise(const spi_saddle *saddle, const spi_subset *subset, const double *rest,
+                      double *typical, double *sign)
+{
+    for (int all = 0; all < 2; all++) {
+        double logarithm = 0, count = 0, votes = 0;
+        for (int32_t q = 0; q < subset->size; q++) {
+            const int32_t i = subset->index[q];
+            if (!isnormal(saddle->weight[i]) || (!all && dominates_row(saddle, rest, i)))
+                continue;
+            logarithm += log(fabs(saddle->weight[i]));
+            votes += saddle->weight[i] > 0 ? 1 : -1;
+            count++;
+        }
+        if (count > 0) {
+            *typical = exp(logarithm / count);
+            *sign = votes >= 0 ? 1 : -1;
+            return;
+        }
+    }
+}
+
+/* Dominance that no choice of units could have produced: k(i,j) k(j,i) is small beside the
+ * weights of i and j. */
+static bool is_decoupled(const spi_saddle *saddle, int32_t i)
+{
+    const spi_csr *k = saddle->k;
+    double coupling = 0;
+    for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
+        const int32_t j = k->col[p];
+        if (j != i)
+            coupling +=
+                fabs(k->val[p] / saddle->weight[i] * spi_csr_at(k, j, i) / saddle->weight[j]);
+    }
+    return coupling * PENALTY <= 1;
+}
+
+static sp_status find_fixed_rows(spi_saddle *saddle, const double *rest)
+{
+    const int32_t n = saddle->k->rows;
+    for (int32_t i = 0; i < n; i++) {
+        if (!dominates_row(saddle, rest, i))
+            continue;
+        if (fabs(saddle->weight[i]) >= PENALTY * saddle->typical[0] && is_decoupled(saddle, i))
+            saddle->fixed[i] = SPI_PENALTY_ROW;
+        else if (rest[i] == 0)
+            saddle->fixed[i] = SPI_LONE_DIAGONAL;
+        saddle->fixed_rows += saddle->fixed[i] != SPI_FREE_ROW;
+        saddle->penalty_rows += saddle->fixed[i] == SPI_PENALTY_ROW;
+    }
+    if (saddle->penalty_rows == 0)
+        return SP_STATUS_OK;
+    saddle->penalty_weight = SPI_NEW(&saddle->pool, double, n);
+    SPI_TRY(spi_pool_status(&saddle->pool));
+    for (int32_t i = 0; i < n; i++)
+        saddle->penalty_weight[i] =
+            saddle->fixed[i] == SPI_PENALTY_ROW ? saddle->typical[0] / fabs(saddle->weight[i]) : 1;
+    return SP_STATUS_OK;
+}
+
+sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, int threads)
+{
+    SPI_SCRATCH(scratch);
+    const int32_t n = saddle->k->rows;
+    double *rest = SPI_NEW(&scratch, double, n);
+    saddle->weight = SPI_NEW(&saddle->pool, double, n);
+    saddle->fixed = SPI_ZEROS(&saddle->pool, int8_t, n);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(spi_pool_status(&saddle->pool));
+    threads = spi_threads_for(threads, spi_csr_count(saddle->k));
+    measure_rows(saddle, rest, threads);
+    SPI_TRY(refuse_empty_rows(saddle, rest));
+
+    saddle->typical[0] = saddle->sign[0] = 1;
+    summarise(saddle, &saddle->velocity, rest, &saddle->typical[0], &saddle->sign[0]);
+    if (leading != 0)
+        saddle->sign[0] = leading;
+    /* A velocity without a diagonal, as in a KKT system, weighs as much as a typical one. */
+    for (int32_t i = 0; i < n; i++)
+        if (!saddle->is_pressure[i] && !isnormal(saddle->weight[i]))
+            saddle->weight[i] = saddle->sign[0] * saddle->typical[0];
+
+    weigh_pressures(saddle, threads);
+    saddle->typical[1] = saddle->typical[0];
+    saddle->sign[1] = -saddle->sign[0];
+    summarise(saddle, &saddle->pressure, rest, &saddle->typical[1], &saddle->sign[1]);
+    if (relative != 0)
+        saddle->sign[1] = relative * saddle->sign[0];
+    for (int32_t i = 0; i < n; i++)
+        if (!isnormal(saddle->weight[i]))
+            saddle->weight[i] = saddle->sign[1] * saddle->typical[1];
+    return find_fixed_rows(saddle, rest);
+}
