@@ -1,0 +1,117 @@
+/* The splitprec command. It uses the public API alone, and ends the process on any error. */
+#ifndef CLI_H
+#define CLI_H
+
+#include "../problems/problems.h"
+
+#include <inttypes.h>
+
+enum { EXIT_CONVERGED = 0, EXIT_NOT_CONVERGED = 1, EXIT_BAD_INPUT = 2 };
+#define MOST_PRECS 64
+#define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
+
+typedef struct {
+    const char *subject; /* the one argument that is not an option */
+    const char *problem, *rhs, *fields, *velocity_size, *pressure_mass, *nullspace, *dim, *system,
+        *threads;
+    const char *krylov, *guess, *output, *svg, *ritz, *table, *max_grid, *figures, *ill_stokes;
+    const char *json, *tune, *transpose, *full; /* switches: not NULL if given */
+    const char *prec[MOST_PRECS];
+    int precs;
+} arguments;
+
+int command_solve(const arguments *args);
+int command_compare(const arguments *args);
+int command_spectrum(const arguments *args);
+int command_generate(const arguments *args);
+int command_papers(const arguments *args);
+int command_methods(const arguments *args);
+
+/* report.c */
+
+_Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+/* Fails with the library's message. */
+void check(sp_status status);
+/* Rewrites one line on a terminal, and does nothing elsewhere. progress_end clears it. */
+void progress(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void progress_end(void);
+double seconds_now(void);
+int64_t parse_count(const char *option, const char *text, int64_t least);
+void make_folder(const char *path);
+
+/* Members of a JSON object on standard output. */
+void json_open(void);
+void json_number(const char *key, double value);
+void json_text(const char *key, const char *value);
+void json_boolean(const char *key, bool value);
+void json_array(const char *key, int64_t count, const double *values);
+/* Begins a member whose value the caller prints. */
+void json_key(const char *key);
+void json_close(void);
+
+/* input.c */
+
+typedef struct {
+    sp_system *system;
+    int64_t size, columns; /* of b */
+    double *b;
+    double seconds; /* spent in the library */
+} input;
+
+input input_load(const arguments *args);
+void input_free(input *in);
+/* The columns of a file with `size` rows, or its one row. */
+double *read_vectors(const char *path, int64_t size, int64_t *columns);
+int64_t system_integer(const sp_system *system, const char *key);
+
+/* experiment.c */
+
+/* One preconditioner and one Krylov method on one input. */
+typedef struct {
+    sp_status status;
+    char message[1024];
+    sp_prec *prec;
+    sp_krylov *krylov;
+    double *x, setup_seconds, solve_seconds;
+} experiment;
+
+/* `guess` may be NULL. `args` says whether to tune and to transpose. */
+experiment experiment_run(const input *in, const char *prec, const char *krylov,
+                          const double *guess, const arguments *args);
+/* Whether it got as far as a solution, converged or not. */
+bool experiment_solved(const experiment *e);
+double prec_number(const experiment *e, const char *key);
+double krylov_number(const experiment *e, const char *key);
+const char *prec_text(const experiment *e, const char *key);
+const char *krylov_text(const experiment *e, const char *key);
+/* The method's parameters in force, as "key=value ...". */
+void experiment_parameters(const experiment *e, char *text, size_t size);
+/* The caller frees it. */
+double *experiment_history(const experiment *e, int64_t *count);
+/* The members of a JSON object. */
+void experiment_json(const experiment *e, const input *in);
+void experiment_free(experiment *e);
+
+/* plot.c */
+
+typedef struct {
+    const char *label;
+    int64_t count;
+    double *x, *y; /* x may be NULL for 0, 1, 2, ... */
+} series;
+
+typedef struct {
+    const char *title, *x_label, *y_label;
+    bool curves; /* lines on a logarithmic y axis, with a legend; otherwise points */
+    int count;
+    series *series;
+} panel;
+
+void plot_svg(const char *path, int count, const panel *panels);
+
+/* spectrum.c */
+
+/* The eigenvalues of inverse(P) K, all of them if `steps` is 0. `radius` may be NULL. */
+series spectrum_of(const input *in, const char *prec, int64_t steps, double *radius);
+
+#endif
