@@ -151,7 +151,8 @@ static sp_status generate_flow(const double *v, problem *p)
                                  : mesh_tensor((element_kind)v[ELEMENT], (int)v[DIM],
                                                (int32_t)v[GRID], v[MESH] != 0);
     /* What a leaky lid lets in at one side it lets out at the other only if their meshes match. */
-    const boundary_kind boundary = v[ELEMENT] == P2P1 && v[LID] == LEAKY_LID ? TIGHT_LID : (boundary_kind)v[LID];
+    const boundary_kind boundary =
+        v[ELEMENT] == P2P1 && v[LID] == LEAKY_LID ? TIGHT_LID : (boundary_kind)v[LID];
     double *wind = v[WIND] == VORTEX ? flow_vortex(m) : NULL;
     sp_status status = SP_STATUS_OK;
     if (v[WIND] == STOKES_WIND)

@@ -9,7 +9,7 @@
 #define HUGE_PAGE ((size_t)2 << 20)
 
 #if defined(MADV_HUGEPAGE) && !defined(SPI_SANITIZED)
-#define MAPPED_FROM ((size_t)256 << 10)
+#define MAPPED_FROM ((size_t)64 << 10)
 
 static void *map_huge(size_t bytes)
 {

@@ -2,8 +2,6 @@
  * a definite block, and simplicial LDL' for a saddle stage, which is quasi-definite. */
 #include "factor/inner.h"
 
-#include "core/random.h"
-
 #include <cholmod.h>
 
 typedef struct {
@@ -104,7 +102,7 @@ static sp_status analyse(spi_inner *inner)
     self->sign = stage->row_scale[0] * corner < 0 ? -1 : 1;
 
     const uint64_t key =
-        spi_mix(spi_csr_fingerprint(stage->a, inner->settings.threads) + 'C' + self->saddle);
+        spi_csr_fingerprint(stage->a, self->saddle ? 'L' : 'C', inner->settings.threads);
     self->analysis = (cholmod_analysis *)spi_cache_find(inner->settings.cache, key);
     if (!self->analysis) {
         cholmod_analysis *analysis = spi_object_new(sizeof *analysis);

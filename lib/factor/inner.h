@@ -8,6 +8,9 @@
 /* The most vectors that one solve takes. */
 #define SPI_BATCH 3
 
+/* The most unknowns of one mesh node. */
+#define SPI_NODE_SIZE 3
+
 /* The matrix a + diag(shift). The arrays outlive the solver. */
 typedef struct {
     const spi_csr *a;

@@ -2,8 +2,6 @@
  * columns, so it factors the transpose. */
 #include "factor/inner.h"
 
-#include "core/random.h"
-
 #include <umfpack.h>
 
 typedef struct {
@@ -68,8 +66,7 @@ static sp_status analyse(spi_inner *inner)
     self->control[UMFPACK_STRATEGY] = UMFPACK_STRATEGY_SYMMETRIC;
     self->control[UMFPACK_IRSTEP] = 0; /* refinement would make the solve nonlinear */
 
-    const uint64_t key =
-        spi_mix(spi_csr_fingerprint(inner->stage.a, inner->settings.threads) + 'U');
+    const uint64_t key = spi_csr_fingerprint(inner->stage.a, 'U', inner->settings.threads);
     self->analysis = (umfpack_analysis *)spi_cache_find(inner->settings.cache, key);
     if (!self->analysis) {
         umfpack_analysis *analysis = spi_object_new(sizeof *analysis);

@@ -17,7 +17,7 @@ static const double single_flops_per_second[] = {
 
 #define SPLITTING_STEPS 3
 #define MASS_STEPS 25
-#define COMMUTATOR_STEPS 50
+#define COMMUTATOR_STEPS 55
 /* Shift splitting is the more robust, so it is kept if it takes less than CHEAP seconds on one
  * core, or less than PREFERENCE times as long as the block method. */
 #define CHEAP 0.1
@@ -133,8 +133,11 @@ static sp_status weigh_block_method(const spi_request *request, double limit, sp
                "factoring the whole system takes %.3g Gflop and %.4g MiB", whole->cost.flops / 1e9,
                spi_executor_peak(whole) / 0x1p20);
     /* A block method reads at least a third as much as one splitting step does. */
-    const double bound =
-        solves * MASS_STEPS * step_seconds(whole, whole->apply_bytes / 3, MASS_STEPS);
+    const double steps =
+        request->saddle->block[SP_BLOCK_PRESSURE_MASS] && spi_seems_symmetric(request->saddle)
+            ? MASS_STEPS
+            : COMMUTATOR_STEPS;
+    const double bound = solves * steps * step_seconds(whole, whole->apply_bytes / 3, steps);
     const bool cheap = seconds < CHEAP || seconds < PREFERENCE * bound;
     if ((cheap && fits(whole, limit)) || request->saddle->pressure.size == 0) {
         spi_append(ladder->reason, sizeof ladder->reason, ", which is cheap");
@@ -146,8 +149,6 @@ static sp_status weigh_block_method(const spi_request *request, double limit, sp
     const sp_status status = create(request, &spec, &block);
     if (status != SP_STATUS_OK)
         return status == SP_STATUS_UNSUITABLE ? SP_STATUS_OK : status;
-    const double steps =
-        spi_spec_word(&block->spec, SPI_SCHUR) == SPI_SCHUR_MASS ? MASS_STEPS : COMMUTATOR_STEPS;
     const double ratio = seconds / total_seconds(block, steps);
     if (fits(whole, limit) ? ratio < PREFERENCE || !fits(block, limit)
                            : !fits(block, spi_executor_peak(whole))) {

@@ -53,7 +53,7 @@ static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
     SPI_TRY(
         spi_build_stage(&executor->operands, bound->step, inner == SPI_INNER_HOST, bound->built));
 
-    /* Pressure blocks are small: they stay in double, and iterative solvers leave them to a direct
+    /* Pressure blocks are small: iterative solvers leave them to a direct
      * one. */
     const bool pressure_block = bound->step->target < 0;
     const spi_backend *backend = backends[inner];
@@ -63,7 +63,7 @@ static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
         backend = &spi_inner_static;
     const spi_inner_settings settings = {
         .threads = executor->request.threads,
-        .single = !pressure_block && spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE,
+        .single = spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE,
         .ordering = (spi_ordering)spi_spec_word(spec, SPI_ORDERING),
         .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
         .rtol = spi_spec_number(spec, SPI_INNER_RTOL),

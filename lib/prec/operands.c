@@ -106,7 +106,7 @@ sp_status spi_operands_find_copies(spi_operands *operands)
 }
 
 /* Looks at rows spread over A, leaving out the Dirichlet columns that a host may have kept. */
-static bool seems_symmetric(const spi_saddle *saddle)
+bool spi_seems_symmetric(const spi_saddle *saddle)
 {
     const spi_csr *k = saddle->k;
     for (int32_t q = 0; q < saddle->velocity.size; q += 1 + saddle->velocity.size / 1000) {
@@ -125,15 +125,16 @@ sp_status spi_operands_traits(spi_operands *operands, const spi_spec *spec, spi_
 {
     const spi_saddle *saddle = operands->saddle;
     const spi_csr *mass = spi_saddle_block(saddle, SP_BLOCK_PRESSURE_MASS);
-    *traits = (spi_traits){.typical = {saddle->typical[0], saddle->typical[1]},
-                           .viscosity = 1,
-                           .dim = saddle->components,
-                           .has_mass = mass != NULL,
-                           .has_pcd = saddle->block[SP_BLOCK_PRESSURE_LAPLACIAN] &&
-                                      saddle->block[SP_BLOCK_PRESSURE_CONVECTION],
-                           .has_x = saddle->block[SP_BLOCK_VELOCITY_SHIFT] != NULL,
-                           .has_y = saddle->block[SP_BLOCK_PRESSURE_SHIFT] != NULL,
-                           .symmetric = spi_spec_chooses_schur(spec) && seems_symmetric(saddle)};
+    *traits =
+        (spi_traits){.typical = {saddle->typical[0], saddle->typical[1]},
+                     .viscosity = 1,
+                     .dim = saddle->components,
+                     .has_mass = mass != NULL,
+                     .has_pcd = saddle->block[SP_BLOCK_PRESSURE_LAPLACIAN] &&
+                                saddle->block[SP_BLOCK_PRESSURE_CONVECTION],
+                     .has_x = saddle->block[SP_BLOCK_VELOCITY_SHIFT] != NULL,
+                     .has_y = saddle->block[SP_BLOCK_PRESSURE_SHIFT] != NULL,
+                     .symmetric = spi_spec_chooses_schur(spec) && spi_seems_symmetric(saddle)};
     if (!mass || mass->rows == 0 ||
         (spec->recipe->parameter[SPI_GAMMA].unit != SPI_UNIT_VISCOSITY &&
          spec->recipe->parameter[SPI_VISCOSITY].unit == SPI_ABSENT))

@@ -24,6 +24,8 @@ sp_status spi_operands_velocities(spi_operands *operands, int component, const s
 sp_status spi_operands_matrix(spi_operands *operands, spi_operand operand, const spi_csr **matrix);
 /* Sets `copies`, and `first_block` if there are several. */
 sp_status spi_operands_find_copies(spi_operands *operands);
+/* Whether A is, going by a sample. */
+bool spi_seems_symmetric(const spi_saddle *saddle);
 sp_status spi_operands_traits(spi_operands *operands, const spi_spec *spec, spi_traits *traits);
 
 /* The matrix of a solve step. It serves `copies` components, whose unknowns in K are listed. */

@@ -88,7 +88,8 @@ void spi_csr_multiply_copies(const spi_csr *a, int copies, double alpha, const d
  */
 bool spi_csr_is_symmetric(const spi_csr *a, const double *row_scale, const double *col_scale,
                           int threads);
-/* A 64-bit fingerprint of the pattern. */
-uint64_t spi_csr_fingerprint(const spi_csr *a, int threads);
+/* 64-bit fingerprints of any bytes, and of a pattern. */
+uint64_t spi_fingerprint(const void *bytes, int64_t length, uint64_t seed, int threads);
+uint64_t spi_csr_fingerprint(const spi_csr *a, uint64_t seed, int threads);
 
 #endif

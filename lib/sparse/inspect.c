@@ -5,6 +5,7 @@
 #include "core/random.h"
 
 #include <math.h>
+#include <string.h>
 
 #define ROUND_OFF 1e-14
 
@@ -53,23 +54,43 @@ bool spi_csr_is_symmetric(const spi_csr *a, const double *row_scale, const doubl
     return total == 0;
 }
 
-uint64_t spi_csr_fingerprint(const spi_csr *a, int threads)
+/* Four chains, each a bijection of its state and of the word that it takes in. */
+static uint64_t hash_bytes(const void *bytes, int64_t length, uint64_t seed)
 {
-    const int parts = spi_threads_for(threads, spi_csr_count(a));
-    uint64_t sums[SPI_MAX_THREADS];
-    SPI_PARALLEL_FOR(parts)
-    for (int part = 0; part < parts; part++) {
-        const int32_t end = spi_csr_part(a, part + 1, parts);
-        uint64_t sum = 0;
-        for (int32_t i = spi_csr_part(a, part, parts); i < end; i++) {
-            const uint64_t row = (uint64_t)i << 32;
-            for (int64_t p = a->start[i]; p < a->start[i + 1]; p++)
-                sum += spi_mix(row | (uint32_t)a->col[p]);
+    uint64_t chain[4] = {seed, seed + 1, seed + 2, seed + 3}, word[4];
+    for (int64_t done = 0; done < length; done += (int64_t)sizeof word) {
+        if (length - done >= (int64_t)sizeof word) {
+            memcpy(word, (const char *)bytes + done, sizeof word);
+        } else {
+            memset(word, 0, sizeof word);
+            memcpy(word, (const char *)bytes + done, (size_t)(length - done));
         }
-        sums[part] = sum;
+        for (int k = 0; k < 4; k++) {
+            const uint64_t mixed = (chain[k] ^ word[k]) * UINT64_C(0x9e3779b97f4a7c15);
+            chain[k] = mixed ^ mixed >> 29;
+        }
     }
-    uint64_t fingerprint = spi_mix(spi_mix((uint64_t)a->rows) + (uint64_t)a->cols);
-    for (int part = 0; part < parts; part++)
-        fingerprint += sums[part];
-    return fingerprint;
+    return spi_mix(spi_mix(spi_mix(spi_mix(chain[0]) + chain[1]) + chain[2]) + chain[3]);
+}
+
+uint64_t spi_fingerprint(const void *bytes, int64_t length, uint64_t seed, int threads)
+{
+    enum { PARTS = 16 };
+    uint64_t hash[PARTS];
+    threads = spi_threads_for(threads, length / 32);
+    SPI_PARALLEL_FOR(threads)
+    for (int part = 0; part < PARTS; part++) {
+        const int64_t first = spi_part(length, part, PARTS);
+        hash[part] =
+            hash_bytes((const char *)bytes + first, spi_part(length, part + 1, PARTS) - first,
+                       spi_mix((uint64_t)length));
+    }
+    return hash_bytes(hash, sizeof hash, spi_mix(seed));
+}
+
+uint64_t spi_csr_fingerprint(const spi_csr *a, uint64_t seed, int threads)
+{
+    seed = spi_fingerprint(a->start, ((int64_t)a->rows + 1) * (int64_t)sizeof *a->start, seed,
+                           threads);
+    return spi_fingerprint(a->col, spi_csr_count(a) * (int64_t)sizeof *a->col, seed, threads);
 }

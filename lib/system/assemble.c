@@ -29,7 +29,7 @@ static sp_status take_staged(const sp_system *system, int block, spi_shared **ma
     if (!*matrix)
         return spi_out_of_memory();
     return spi_import_triplets(&(*matrix)->pool, list->rows, list->cols, list->count, list->row,
-                               list->col, list->val, 0, spi_system_threads(system),
+                               list->col, list->val, 0, spi_system_threads_for(system, list->count),
                                &(*matrix)->csr);
 }
 
@@ -46,7 +46,9 @@ static sp_status check_size(int block, const spi_csr *a, int32_t rows, int32_t c
 static sp_status stack_blocks(const sp_system *system, bool implied_k12, spi_saddle *saddle)
 {
     SPI_SCRATCH(scratch);
-    const int threads = spi_system_threads(system);
+    const spi_csr *leading = spi_saddle_block(saddle, SP_BLOCK_K11);
+    const int threads = leading ? spi_system_threads_for(system, spi_csr_count(leading))
+                                : spi_system_threads(system);
     const spi_saddle *last = system->saddle && system->saddle->leading >= 0 ? system->saddle : NULL;
     spi_csr part[SP_BLOCK_K22 + 1] = {{0}};
     for (int block = SP_BLOCK_K11; block <= SP_BLOCK_K22; block++)
@@ -137,8 +139,8 @@ static sp_status build(const sp_system *system, spi_saddle *saddle)
 {
     static const double leading_sign[] = {0, 1, -1}, relative_sign[] = {0, -1, 1};
     const spi_value *option = system->options.value;
-    const int threads = spi_system_threads(system);
     SPI_TRY(gather_blocks(system, saddle));
+    const int threads = spi_system_threads_for(system, spi_csr_count(saddle->k));
     SPI_TRY(spi_saddle_find_fields(saddle, &system->fields, (int)option[SPI_SYSTEM_DIM].number));
     SPI_TRY(gather_operators(system->saddle, saddle));
     SPI_TRY(spi_saddle_weigh(saddle, leading_sign[option[SPI_SYSTEM_LEADING].word],

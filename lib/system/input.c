@@ -55,9 +55,12 @@ static sp_status set_compressed(sp_system *system, int block, bool by_columns, i
     spi_shared *matrix = spi_shared_new();
     if (!matrix)
         return spi_out_of_memory();
-    return stage(system, block, matrix,
-                 spi_import_compressed(&matrix->pool, by_columns, rows, columns, start, index,
-                                       values, flags, spi_system_threads(system), &matrix->csr));
+    return stage(
+        system, block, matrix,
+        spi_import_compressed(&matrix->pool, by_columns, rows, columns, start, index, values, flags,
+                              spi_system_threads_for(
+                                  system, spi_index_raw(start, by_columns ? columns : rows, flags)),
+                              &matrix->csr));
 }
 
 sp_status sp_system_set_csr(sp_system *system, int block, int64_t rows, int64_t columns,
@@ -89,7 +92,8 @@ sp_status sp_system_set_triplets(sp_system *system, int block, int64_t rows, int
         return spi_out_of_memory();
     return stage(system, block, matrix,
                  spi_import_triplets(&matrix->pool, rows, columns, count, row_index, column_index,
-                                     values, flags, spi_system_threads(system), &matrix->csr));
+                                     values, flags, spi_system_threads_for(system, count),
+                                     &matrix->csr));
 }
 
 sp_status sp_system_begin_elements(sp_system *system, int block, int64_t rows, int64_t columns)

@@ -3,6 +3,10 @@
 
 #include "core/parallel.h"
 
+/* On a matrix with fewer entries, threads gain a few milliseconds at best, and lose far more if one
+ * of them has to wait for a core. */
+#define THREADED_FROM 400000
+
 static const spi_option option_table[] = {
     [SPI_SYSTEM_SIGNS] = {"signs", SPI_WORD, .words = {"auto", "symmetric", "skew"},
                           .help = "symmetric is [A Bt; B -C], skew is [A Bt; -B C]"},
@@ -12,9 +16,9 @@ static const spi_option option_table[] = {
                         .help = "the velocities are this many equal runs, one for each component"},
     [SPI_SYSTEM_NULLSPACE] = {"nullspace", SPI_WORD, .words = {"auto", "none"},
                               .help = "whether to look for constant pressures in the null space"},
-    [SPI_SYSTEM_THREADS] =
-        {"threads", SPI_INTEGER, 1, SPI_MAX_THREADS, .words = {"auto"},
-         .help = "threads for the system and the handles on it; auto is OpenMP's default"},
+    [SPI_SYSTEM_THREADS] = {"threads", SPI_INTEGER, 1, SPI_MAX_THREADS, .words = {"auto"},
+                            .help = "threads for the system and the handles on it; auto is "
+                                    "OpenMP's default, or 1 for a small matrix"},
 };
 
 void spi_system_default_options(spi_options *options)
@@ -52,9 +56,16 @@ void sp_system_destroy(sp_system *system)
     spi_pool_free(&system->pool);
 }
 
+int spi_system_threads_for(const sp_system *system, int64_t entries)
+{
+    const int asked = system ? (int)system->options.value[SPI_SYSTEM_THREADS].number : 0;
+    return asked == 0 && entries < THREADED_FROM ? 1 : spi_threads(asked);
+}
+
 int spi_system_threads(const sp_system *system)
 {
-    return spi_threads(system ? (int)system->options.value[SPI_SYSTEM_THREADS].number : 0);
+    return spi_system_threads_for(
+        system, system && system->saddle ? spi_csr_count(system->saddle->k) : INT64_MAX);
 }
 
 sp_status spi_system_saddle(const sp_system *system, spi_saddle **saddle)

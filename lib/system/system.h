@@ -35,6 +35,8 @@ struct sp_system {
 
 void spi_system_default_options(spi_options *options);
 sp_system *spi_system_retain(sp_system *system);
+/* For work on a matrix of that many entries, and on the assembled one. `system` may be NULL. */
+int spi_system_threads_for(const sp_system *system, int64_t entries);
 int spi_system_threads(const sp_system *system);
 /* Fails unless the system has been assembled. */
 sp_status spi_system_saddle(const sp_system *system, spi_saddle **saddle);

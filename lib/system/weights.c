@@ -49,21 +49,55 @@ static sp_status refuse_empty_rows(const spi_saddle *saddle, const double *rest)
     return SP_STATUS_OK;
 }
 
-static void weigh_pressures(spi_saddle *saddle, int threads)
+/* Adds -k(i,j) k(j,i) / weight[j] to sum[] of each pressure i, for the velocities j among the rows
+ * first..end. They ascend, so a cursor in each pressure row finds the mirrored entries. */
+static void sum_couplings(const spi_saddle *saddle, int32_t first, int32_t end, int64_t *cursor,
+                          double *sum)
 {
-    const spi_csr *k = saddle->k;
-    double *weight = saddle->weight;
-    SPI_PARALLEL_FOR(threads)
-    for (int32_t q = 0; q < saddle->pressure.size; q++) {
-        const int32_t i = saddle->pressure.index[q];
-        double sum = 0;
-        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
-            const int32_t j = k->col[p];
-            if (!saddle->is_pressure[j] && weight[j] != 0 && k->val[p] != 0)
-                sum -= k->val[p] / weight[j] * spi_csr_at(k, j, i);
+    const spi_csr k = *saddle->k;
+    const int32_t *place = saddle->pressure.place, lowest = saddle->pressure.index[0];
+    for (int32_t q = 0; q < saddle->pressure.size; q++)
+        cursor[q] = k.start[saddle->pressure.index[q]];
+    for (int32_t j = first; j < end; j++) {
+        if (place[j] >= 0)
+            continue;
+        const double inverse = 1 / saddle->weight[j];
+        for (int64_t p = k.start[j + 1] - 1; p >= k.start[j] && k.col[p] >= lowest; p--) {
+            const int32_t q = place[k.col[p]];
+            if (q < 0)
+                continue;
+            const int64_t row_end = k.start[k.col[p] + 1];
+            int64_t mirror = cursor[q];
+            while (mirror < row_end && k.col[mirror] < j)
+                mirror++;
+            if (mirror < row_end && k.col[mirror] == j)
+                sum[q] -= k.val[p] * inverse * k.val[mirror++];
+            cursor[q] = mirror;
         }
-        weight[i] = copysign(fabs(sum) + fabs(weight[i]), sum + weight[i]);
     }
+}
+
+static sp_status weigh_pressures(spi_saddle *saddle, int threads)
+{
+    SPI_SCRATCH(scratch);
+    const int64_t m = saddle->pressure.size;
+    const int parts = m > 0 ? SPI_MIN(threads, 8) : 0;
+    const int32_t rows = saddle->velocity.index[saddle->velocity.size - 1] + 1;
+    int64_t *cursors = SPI_NEW(&scratch, int64_t, parts * m);
+    double *sums = SPI_ZEROS(&scratch, double, parts *m);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_PARALLEL_FOR(SPI_MAX(parts, 1))
+    for (int part = 0; part < parts; part++)
+        sum_couplings(saddle, (int32_t)spi_part(rows, part, parts),
+                      (int32_t)spi_part(rows, part + 1, parts), cursors + part * m,
+                      sums + part * m);
+    for (int64_t q = 0; q < m; q++) {
+        double *weight = &saddle->weight[saddle->pressure.index[q]], sum = 0;
+        for (int part = 0; part < parts; part++)
+            sum += sums[part * m + q];
+        *weight = copysign(fabs(sum) + fabs(*weight), sum + *weight);
+    }
+    return SP_STATUS_OK;
 }
 
 static bool dominates_row(const spi_saddle *saddle, const double *rest, int32_t i)
@@ -153,7 +187,7 @@ sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, 
         if (!saddle->is_pressure[i] && !isnormal(saddle->weight[i]))
             saddle->weight[i] = saddle->sign[0] * saddle->typical[0];
 
-    weigh_pressures(saddle, threads);
+    SPI_TRY(weigh_pressures(saddle, threads));
     saddle->typical[1] = saddle->typical[0];
     saddle->sign[1] = -saddle->sign[0];
     summarise(saddle, &saddle->pressure, rest, &saddle->typical[1], &saddle->sign[1]);

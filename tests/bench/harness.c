@@ -23,7 +23,8 @@ double seconds_now(void)
 static void *transfer(FILE *file, bool writing, void *data, int64_t count, size_t size)
 {
     data = data ? data : allocate((size_t)count, size);
-    if ((writing ? fwrite(data, size, (size_t)count, file) : fread(data, size, (size_t)count, file)) != (size_t)count)
+    if ((writing ? fwrite(data, size, (size_t)count, file)
+                 : fread(data, size, (size_t)count, file)) != (size_t)count)
         give_up("cannot read or write a system's file");
     return data;
 }
@@ -141,8 +142,9 @@ void measure(const solver *s, int files, char **paths)
         residual = isnan(latest) ? 1 : fmax(residual, fmin(latest, 1));
         free(x);
     }
-    printf("{\"unknowns\": %d, \"setup\": %g, \"solve\": %g, \"steps\": %d, \"residual\": %g, \"mebibytes\": %g", p.k.rows,
-           setup, solve, steps, residual, status_mebibytes("VmHWM:") - before);
+    printf("{\"unknowns\": %d, \"setup\": %g, \"solve\": %g, \"steps\": %d, \"residual\": %g, "
+           "\"mebibytes\": %g",
+           p.k.rows, setup, solve, steps, residual, status_mebibytes("VmHWM:") - before);
     if (s->report)
         s->report(&p);
     printf("}\n");

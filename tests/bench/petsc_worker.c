@@ -15,7 +15,8 @@ static KSP ksp;
 static Mat wrap(const matrix *a)
 {
     Mat wrapped;
-    CHECK(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, a->rows, a->cols, a->start, a->col, a->val, &wrapped));
+    CHECK(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, a->rows, a->cols, a->start, a->col, a->val,
+                                    &wrapped));
     return wrapped;
 }
 
@@ -31,7 +32,8 @@ static void split_fields(const problem *p)
     CHECK(PCFieldSplitSetIS(pc, "p", fields[1]));
     CHECK(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
     if (strcmp(kind, "mass") == 0) {
-        /* The Schur complement of [A B'; B 0] is negative, and the viscosity of Stokes flow is 1. */
+        /* The Schur complement of [A B'; B 0] is negative, and the viscosity of Stokes flow is 1.
+         */
         held_mass = matrix_block(&p->mass, 0, p->mass.rows, 0, p->mass.cols, -1);
         mass = wrap(&held_mass);
         CHECK(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, mass));

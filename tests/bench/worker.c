@@ -95,7 +95,8 @@ static void report_ours(const problem *p)
         check(sp_prec_apply(prec, p->rhs, z));
         best = fmin(best, seconds_now() - start);
     }
-    printf(", \"apply_rate\": %g, \"bandwidth\": %g", number("factor_entries") * (strcmp(precision, "single") == 0 ? 4 : 8) / best,
+    printf(", \"apply_rate\": %g, \"bandwidth\": %g",
+           number("factor_entries") * (strcmp(precision, "single") == 0 ? 4 : 8) / best,
            read_bandwidth((int)number("threads")));
     free(z);
 }
@@ -127,7 +128,8 @@ static void prepare_umfpack(const problem *p)
 static void setup_umfpack(const problem *p)
 {
     void *symbolic;
-    if (umfpack_dl_symbolic(p->k.rows, p->k.rows, lu.start, lu.row, lu.k.val, &symbolic, lu.control, NULL) < 0 ||
+    if (umfpack_dl_symbolic(p->k.rows, p->k.rows, lu.start, lu.row, lu.k.val, &symbolic, lu.control,
+                            NULL) < 0 ||
         umfpack_dl_numeric(lu.start, lu.row, lu.k.val, symbolic, &lu.numeric, lu.control, NULL) < 0)
         give_up("UMFPACK could not factor the matrix");
     umfpack_dl_free_symbolic(&symbolic);
@@ -135,7 +137,8 @@ static void setup_umfpack(const problem *p)
 
 static int solve_umfpack(const problem *p, double *x)
 {
-    umfpack_dl_solve(UMFPACK_At, lu.start, lu.row, lu.k.val, x, p->rhs, lu.numeric, lu.control, NULL);
+    umfpack_dl_solve(UMFPACK_At, lu.start, lu.row, lu.k.val, x, p->rhs, lu.numeric, lu.control,
+                     NULL);
     return 1;
 }
 
@@ -154,7 +157,8 @@ int main(int argc, char **argv)
     } else if (strcmp(argv[1], "umfpack") == 0) {
         measure(&(solver){prepare_umfpack, setup_umfpack, solve_umfpack, NULL}, 1, argv + 3);
     } else {
-        measure(&(solver){prepare_nothing, setup_ours, solve_ours, report_ours}, argc - 3, argv + 3);
+        measure(&(solver){prepare_nothing, setup_ours, solve_ours, report_ours}, argc - 3,
+                argv + 3);
     }
     return 0;
 }

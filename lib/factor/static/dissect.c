@@ -3,7 +3,9 @@
 
 #include "core/parallel.h"
 
-#define LEAF 160
+#define LEAF 400
+/* The separators down to this depth hold most of the work, and are the better of two. */
+#define CAREFUL_DEPTH 3
 #define DEEPEST 48
 
 /* The vertices of `g` whose side is `chosen`; they take the positions from `first` on. */
@@ -13,7 +15,7 @@ typedef struct {
     const int8_t *side;
     int chosen;
     int64_t first;
-    int attempts, depth;
+    int depth;
     int64_t *block;
 } piece;
 
@@ -34,7 +36,7 @@ static sp_status dissect(piece p)
 
     spi_graph g;
     SPI_TRY(spi_graph_induce(&scratch, p.g, members.size, members.index, members.place, &g));
-    SPI_TRY(spi_graph_separate(&g, p.attempts, side));
+    SPI_TRY(spi_graph_separate(&g, p.depth <= CAREFUL_DEPTH ? 2 : 1, side));
     int64_t count[3] = {0, 0, 0};
     for (int32_t v = 0; v < g.size; v++)
         count[side[v]]++;
@@ -43,17 +45,15 @@ static sp_status dissect(piece p)
     for (int32_t v = 0; v < g.size; v++)
         p.block[name[v]] = p.first + count[0] + count[1];
 
-    /* The top separators hold most of the work, and deserve most of the attempts. */
-    const int attempts = p.depth % 2 ? (p.attempts + 1) / 2 : p.attempts;
     sp_status left, right;
-    SPI_OMP(task default(shared) if (g.size > 4 * LEAF))
-    left = dissect((piece){&g, name, side, 0, p.first, attempts, p.depth + 1, p.block});
-    right = dissect((piece){&g, name, side, 1, p.first + count[0], attempts, p.depth + 1, p.block});
+    SPI_OMP(task default(shared))
+    left = dissect((piece){&g, name, side, 0, p.first, p.depth + 1, p.block});
+    right = dissect((piece){&g, name, side, 1, p.first + count[0], p.depth + 1, p.block});
     SPI_OMP(taskwait)
     return left != SP_STATUS_OK ? left : right;
 }
 
-sp_status spi_graph_dissect(const spi_graph *g, int attempts, int threads, int64_t *block)
+sp_status spi_graph_dissect(const spi_graph *g, int threads, int64_t *block)
 {
     SPI_SCRATCH(scratch);
     int8_t *connected = SPI_NEW(&scratch, int8_t, g->size);
@@ -66,9 +66,9 @@ sp_status spi_graph_dissect(const spi_graph *g, int attempts, int threads, int64
     }
     sp_status status = SP_STATUS_OK;
     (void)threads;
-    SPI_OMP(parallel num_threads(threads) if (threads > 1 && g->size > 4 * LEAF))
+    SPI_OMP(parallel num_threads(threads) if (threads > 1 && g->size > LEAF))
     SPI_OMP(single)
-    status = dissect((piece){g, NULL, connected, 1, isolated, attempts, 0, block});
+    status = dissect((piece){g, NULL, connected, 1, isolated, 0, block});
     /* Only memory can fail, and the message may have gone to another thread. */
     return status == SP_STATUS_OK ? status : spi_out_of_memory();
 }

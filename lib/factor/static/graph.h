@@ -61,16 +61,19 @@ typedef struct {
 double spi_separator_refine(const spi_graph *g, int8_t *side, const spi_refiner *work);
 
 /* Nested dissection: the vertices of a lower block[] are to be eliminated first. */
-sp_status spi_graph_dissect(const spi_graph *g, int attempts, int threads, int64_t *block);
+sp_status spi_graph_dissect(const spi_graph *g, int threads, int64_t *block);
 
 /* An elimination order of a graph's vertices, cut into supernodes that are in postorder. */
 typedef struct {
     int32_t count;
     int32_t *order, *first, *parent;
-    double flops; /* for one unknown a vertex */
+    double flops; /* roughly */
     bool dissected;
 } spi_tree;
 
+/* `unit` is the weight of one unknown. */
+sp_status spi_tree_build(spi_pool *pool, const spi_graph *g, const int32_t *order, double unit,
+                         spi_tree *tree);
 /* `unknowns` is how many the graph stands for. */
 sp_status spi_graph_order(spi_pool *pool, const spi_graph *g, int32_t unknowns,
                           spi_ordering ordering, int threads, spi_tree *tree);

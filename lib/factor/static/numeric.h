@@ -9,8 +9,11 @@
 
 #include "factor/static/symbolic.h"
 
-/* A triangular factor is stored in groups of this many columns: first the group's own strict
- * triangle, column by column, then the columns below it. No zero is stored. */
+/* A triangular factor is stored in groups of this many columns. A group has its own strict
+ * triangle, column by column, then its rows among the later pivots, then its rows in the border.
+ * Those go in tiles of one vector of doubles by the group's columns, the last tile as short as it
+ * is. No zero is stored, and a sweep reads one unbroken stream, which is half again as fast as a
+ * stream a column. */
 #define SPI_GROUP 8
 /* Kernels read and write whole vectors, so arrays have this many items to spare. */
 #define SPI_SLACK 32
@@ -25,7 +28,7 @@ typedef struct {
     int32_t *top_place;  /* by unknown: where it stands among the `top_size` of the top */
     int32_t top_size, widest;
     int64_t *update_at; /* by front: where its update matrix lies in the arena */
-    int64_t *panel_at;  /* lanes + 1: where the pivot columns of the front in hand lie */
+    int64_t *panel_at;  /* by front: where its pivot columns lie while it is in hand */
     int64_t arena;
 } spi_schedule;
 
@@ -76,8 +79,7 @@ typedef struct {
 
 typedef struct {
     int width, real_size;
-    void (*factor_front)(const spi_numeric *numeric, int32_t s, void *arena, int lane,
-                         spi_team team);
+    void (*factor_front)(const spi_numeric *numeric, int32_t s, void *arena, spi_team team);
     /* Both go through one lane, or through the top if lane = lanes. */
     void (*forward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep);
     void (*backward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep);

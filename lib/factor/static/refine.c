@@ -89,7 +89,7 @@ static bool pass(state *s, int to)
         if (s->side[v] == SPI_SEPARATOR)
             enqueue(s, v, from, false);
 
-    const int32_t patience = SPI_MIN(s->queued + 4, 400);
+    const int32_t patience = SPI_MIN(3 * s->queued + 4, 400);
     double best = cost(s->weight);
     int32_t best_logged = 0;
     for (int32_t idle = 0; s->queued > 0 && idle < patience; idle++) {

@@ -94,9 +94,15 @@ static sp_status assign_lanes(const spi_symbolic *symbolic, int lanes, int32_t *
     return SP_STATUS_OK;
 }
 
+static int64_t update_size(const spi_symbolic *symbolic, int32_t s, int width, int sides)
+{
+    return sides * spi_triangle_size(spi_strips(spi_borders(symbolic, s), width), width);
+}
+
 /* Update matrices wait on two stacks, by the parity of their depth: a front reads its children's
- * from one while it writes its own to the other, so none is ever moved. One that leaves its lane
- * gets a place of its own at the start of the arena. The top reuses the lanes' memory. */
+ * from one while it writes its own to the other, so none is ever moved. The stacks grow
+ * towards each other, with the panel of the front in hand between them. An update that leaves its
+ * lane gets a place of its own at the start of the arena. The top reuses the lanes' memory. */
 static sp_status lay_out(const spi_symbolic *symbolic, const int32_t *lane_of, int width, int sides,
                          spi_schedule *schedule)
 {
@@ -111,34 +117,36 @@ static sp_status lay_out(const spi_symbolic *symbolic, const int32_t *lane_of, i
             (int8_t)(parent < 0 || lane_of[parent] != lane_of[s] ? OWN_PLACE : stack[parent] == 0);
         if (stack[s] == OWN_PLACE) {
             at[s] = handed_over;
-            handed_over +=
-                sides * spi_triangle_size(spi_strips(spi_borders(symbolic, s), width), width);
+            handed_over += update_size(symbolic, s, width, sides);
         }
     }
     int64_t base = schedule->arena = handed_over;
     for (int lane = 0; lane <= schedule->lanes; lane++) {
         const int32_t *front = schedule->front + schedule->lane_start[lane];
         const int32_t count = schedule->lane_start[lane + 1] - schedule->lane_start[lane];
-        int64_t height[2] = {0, 0}, peak[2] = {0, 0}, panel = 0;
+        int64_t height[2] = {0, 0}, peak = 0;
+        if (lane == schedule->lanes)
+            base = handed_over;
         for (int32_t k = 0; k < count; k++) {
             const int32_t s = front[k], r = spi_borders(symbolic, s);
-            panel = SPI_MAX(panel, 2 * spi_panel_size(spi_pivots(symbolic, s), r, width));
             if (stack[s] != OWN_PLACE) {
                 at[s] = height[stack[s]];
-                height[stack[s]] += sides * spi_triangle_size(spi_strips(r, width), width);
-                peak[stack[s]] = SPI_MAX(peak[stack[s]], height[stack[s]]);
+                height[stack[s]] += update_size(symbolic, s, width, sides);
             }
+            schedule->panel_at[s] = base + height[0];
+            peak = SPI_MAX(peak, height[0] + height[1] +
+                                     2 * spi_panel_size(spi_pivots(symbolic, s), r, width) + 1);
             for (int32_t c = symbolic->child[s]; c >= 0; c = symbolic->sibling[c])
                 if (stack[c] != OWN_PLACE)
                     height[stack[c]] = SPI_MIN(height[stack[c]], at[c]);
         }
-        if (lane == schedule->lanes)
-            base = handed_over;
-        for (int32_t k = 0; k < count; k++)
-            if (stack[front[k]] != OWN_PLACE)
-                at[front[k]] += base + panel + (stack[front[k]] ? peak[0] : 0);
-        schedule->panel_at[lane] = base;
-        base += panel + peak[0] + peak[1] + 1;
+        for (int32_t k = 0; k < count; k++) {
+            const int32_t s = front[k];
+            if (stack[s] != OWN_PLACE)
+                at[s] = base +
+                        (stack[s] ? peak - at[s] - update_size(symbolic, s, width, sides) : at[s]);
+        }
+        base += peak;
         schedule->arena = SPI_MAX(schedule->arena, base);
     }
     return SP_STATUS_OK;
@@ -156,7 +164,7 @@ sp_status spi_schedule_build(spi_pool *pool, const spi_symbolic *symbolic, int l
                                .own_end = SPI_NEW(pool, int32_t, fronts),
                                .top_place = SPI_NEW(pool, int32_t, symbolic->size),
                                .update_at = SPI_NEW(pool, int64_t, fronts),
-                               .panel_at = SPI_NEW(pool, int64_t, lanes + 1)};
+                               .panel_at = SPI_NEW(pool, int64_t, fronts)};
     SPI_TRY(spi_pool_status(&scratch));
     SPI_TRY(spi_pool_status(pool));
     SPI_TRY(assign_lanes(symbolic, lanes, lane_of));

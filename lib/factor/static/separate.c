@@ -2,12 +2,13 @@
  * refine on the way back. METIS does the same, but is not thread-safe and reseeds rand(). */
 #include "factor/static/graph.h"
 
+#include "core/parallel.h"
 #include "core/random.h"
 
 #include <math.h>
 #include <string.h>
 
-#define COARSEST 40
+#define COARSEST 60
 #define SEEDS 4
 
 /* mate[v] is the vertex that v merges with, perhaps itself. Attempt 0 visits the vertices in
@@ -153,22 +154,34 @@ static sp_status cut(spi_pool *pool, const level *fine, int attempt, const spi_r
     return SP_STATUS_OK;
 }
 
+static sp_status attempt_cut(const spi_graph *g, int attempt, int8_t *side, double *cost)
+{
+    SPI_SCRATCH(scratch);
+    /* One block, whose spare room then serves the smaller arrays of the coarse levels. */
+    int32_t *room = SPI_NEW(&scratch, int32_t, 5 * (int64_t)g->size);
+    SPI_TRY(spi_pool_status(&scratch));
+    const int64_t n = g->size;
+    const spi_refiner work = {room, room + n, room + 2 * n, room + 3 * n};
+    return cut(&scratch, &(level){*g, NULL}, attempt, &work, side, cost);
+}
+
 sp_status spi_graph_separate(const spi_graph *g, int attempts, int8_t *side)
 {
-    double best = INFINITY;
-    for (int attempt = 0; attempt < attempts; attempt++) {
-        SPI_SCRATCH(scratch);
-        const spi_refiner work = {
-            SPI_NEW(&scratch, int32_t, g->size), SPI_NEW(&scratch, int32_t, g->size),
-            SPI_NEW(&scratch, int32_t, g->size), SPI_NEW(&scratch, int32_t, 2 * (int64_t)g->size)};
-        int8_t *trial = SPI_NEW(&scratch, int8_t, g->size);
-        SPI_TRY(spi_pool_status(&scratch));
-        double cost;
-        SPI_TRY(cut(&scratch, &(level){*g, NULL}, attempt, &work, trial, &cost));
-        if (cost < best) {
-            best = cost;
-            memcpy(side, trial, (size_t)g->size);
-        }
+    SPI_SCRATCH(scratch);
+    int8_t *sides = SPI_NEW(&scratch, int8_t, (int64_t)attempts * g->size);
+    double *cost = SPI_NEW(&scratch, double, attempts);
+    sp_status *status = SPI_NEW(&scratch, sp_status, attempts);
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int k = 0; k < attempts; k++) {
+        SPI_OMP(task default(shared) firstprivate(k) if (attempts > 1))
+        status[k] = attempt_cut(g, k, sides + (int64_t)k * g->size, &cost[k]);
     }
+    SPI_OMP(taskwait)
+    int best = 0;
+    for (int k = 0; k < attempts; k++) {
+        SPI_TRY(status[k]);
+        best = cost[k] < cost[best] ? k : best;
+    }
+    memcpy(side, sides + (int64_t)best * g->size, (size_t)g->size);
     return SP_STATUS_OK;
 }

@@ -3,7 +3,6 @@
 #include "factor/static/numeric.h"
 
 #include "core/parallel.h"
-#include "core/random.h"
 
 #include <string.h>
 
@@ -87,13 +86,12 @@ static void leave_kernels(float_mode host)
 static uint64_t analysis_key(const spi_inner *inner)
 {
     const spi_stage *stage = &inner->stage;
-    uint64_t key =
-        spi_csr_fingerprint(stage->a, inner->settings.threads) + inner->settings.ordering;
-    for (int32_t i = 0; i < stage->a->rows; i++) {
-        const uint64_t node = (uint64_t)(stage->node ? stage->node[i] : i);
-        key += spi_mix(~((uint64_t)i << 32 | node << 1 | (stage->is_pressure[i] != 0)));
-    }
-    return key;
+    const int threads = inner->settings.threads;
+    const int64_t n = stage->a->rows;
+    uint64_t key = spi_csr_fingerprint(stage->a, inner->settings.ordering, threads);
+    if (stage->node)
+        key = spi_fingerprint(stage->node, n * (int64_t)sizeof *stage->node, key, threads);
+    return spi_fingerprint(stage->is_pressure, n, key, threads);
 }
 
 static sp_status find_symbolic(static_inner *self)
@@ -146,12 +144,11 @@ static sp_status analyse(spi_inner *inner)
         spi_schedule_build(&inner->pool, symbolic, lanes, self->kernels->width, sides, schedule));
 
     const double n = symbolic->size, real_size = self->kernels->real_size;
-    const double lists = sides == 2 && !symbolic->entry ? 4 * (double)spi_csr_count(stage->a) : 0;
     inner->dissected = symbolic->dissected;
     inner->cost =
         (spi_cost){.flops = symbolic->flops * sides / 2,
                    .entries = sides * (double)triangle + n,
-                   .bytes = sides * (double)triangle * real_size + 8 * n * (1 + SPI_BATCH) + lists +
+                   .bytes = sides * (double)triangle * real_size + 8 * n * (1 + SPI_BATCH) +
                             8.0 * lanes * (double)lane_work_size(schedule) +
                             (double)(symbolic->base.pool.bytes + inner->pool.bytes),
                    .workspace = (double)schedule->arena * self->kernels->width * real_size +
@@ -184,12 +181,11 @@ static void factor_fronts(const static_inner *self, void *arena, int32_t *places
                            places + spi_thread_rank() * place_size(self)};
     for (int lane = team.rank; lane < schedule->lanes; lane += team.size)
         for (int32_t k = schedule->lane_start[lane]; k < schedule->lane_start[lane + 1]; k++)
-            self->kernels->factor_front(&self->numeric, schedule->front[k], arena, lane,
+            self->kernels->factor_front(&self->numeric, schedule->front[k], arena,
                                         (spi_team){0, 1, team.place});
     SPI_OMP(barrier)
     for (int32_t k = schedule->lane_start[schedule->lanes]; k < self->symbolic->fronts; k++)
-        self->kernels->factor_front(&self->numeric, schedule->front[k], arena, schedule->lanes,
-                                    team);
+        self->kernels->factor_front(&self->numeric, schedule->front[k], arena, team);
     leave_kernels(host);
 }
 
@@ -199,8 +195,6 @@ static sp_status factor(spi_inner *inner)
     static_inner *self = (static_inner *)inner;
     const spi_numeric *numeric = &self->numeric;
     const int lanes = numeric->schedule.lanes;
-    if (numeric->sides == 2)
-        SPI_TRY(spi_symbolic_list_entries(self->symbolic, inner->stage.a, inner->settings.threads));
     if (!self->lane_work)
         SPI_TRY(allocate(self));
     void *arena = spi_pool_get(&scratch, numeric->schedule.arena * self->kernels->width + SPI_SLACK,

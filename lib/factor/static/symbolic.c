@@ -81,9 +81,10 @@ static sp_status number(spi_pool *scratch, spi_symbolic *symbolic, const spi_nod
 }
 
 /* The border of each front as ranks of nodes, unsorted: what its own nodes touch and its children
- * pass on, beyond itself. */
+ * pass on, beyond itself. The first touched[s] of them are of the former kind. */
 static sp_status unite_borders(spi_pool *scratch, const spi_symbolic *symbolic, const spi_graph *g,
-                               const sequence *seq, int64_t *start, int32_t **ranks)
+                               const sequence *seq, int64_t *start, int32_t *touched,
+                               int32_t **ranks)
 {
     int64_t capacity = 12 * (int64_t)g->size;
     int32_t *list = SPI_NEW(scratch, int32_t, capacity),
@@ -107,6 +108,7 @@ static sp_status unite_borders(spi_pool *scratch, const spi_symbolic *symbolic, 
                 seen[rank] = s;
             }
         }
+        touched[s] = (int32_t)(next - start[s]);
         for (int32_t c = symbolic->child[s]; c >= 0; c = symbolic->sibling[c])
             for (int64_t p = start[c], end = start[c + 1]; p < end; p++) {
                 const int32_t rank = list[next] = list[p];
@@ -127,12 +129,13 @@ static sp_status list_borders(spi_symbolic *symbolic, const spi_nodes *nodes, co
     const spi_graph *g = &nodes->graph;
     const int32_t fronts = symbolic->fronts;
     int64_t *start = SPI_NEW(&scratch, int64_t, (int64_t)fronts + 1);
+    int32_t *touched = SPI_NEW(&scratch, int32_t, fronts);
     int64_t *user_start = SPI_ZEROS(&scratch, int64_t, (int64_t)g->size + 2);
     int64_t *border_start = symbolic->border_start = SPI_ZEROS(pool, int64_t, (int64_t)fronts + 2);
     SPI_TRY(spi_pool_status(&scratch));
     SPI_TRY(spi_pool_status(pool));
-    int32_t *ranks;
-    SPI_TRY(unite_borders(&scratch, symbolic, g, seq, start, &ranks));
+    int32_t *ranks = NULL;
+    SPI_TRY(unite_borders(&scratch, symbolic, g, seq, start, touched, &ranks));
 
     for (int32_t s = 0; s < fronts; s++) {
         int64_t unknowns = 0;
@@ -142,7 +145,8 @@ static sp_status list_borders(spi_symbolic *symbolic, const spi_nodes *nodes, co
         }
         border_start[s + 2] = border_start[s + 1] + unknowns;
     }
-    int32_t *user = SPI_NEW(&scratch, int32_t, start[fronts]);
+    int32_t *user = SPI_NEW(&scratch, int32_t, start[fronts]); /* complemented if it touches */
+    symbolic->touches = SPI_NEW(pool, int8_t, border_start[fronts + 1]);
     symbolic->border = SPI_NEW(pool, int32_t, border_start[fronts + 1]);
     SPI_TRY(spi_pool_status(&scratch));
     SPI_TRY(spi_pool_status(pool));
@@ -150,14 +154,20 @@ static sp_status list_borders(spi_symbolic *symbolic, const spi_nodes *nodes, co
         user_start[q + 2] += user_start[q + 1];
     for (int32_t s = 0; s < fronts; s++)
         for (int64_t p = start[s]; p < start[s + 1]; p++)
-            user[user_start[ranks[p] + 1]++] = s;
+            user[user_start[ranks[p] + 1]++] = p - start[s] < touched[s] ? ~s : s;
     for (int32_t q = 0, unknown = 0; q < g->size; q++) {
         const int32_t weight = g->weight[seq->node[q]];
         for (int64_t p = user_start[q]; p < user_start[q + 1]; p++) {
-            int32_t *out = symbolic->border + border_start[user[p] + 1];
-            border_start[user[p] + 1] += weight;
-            for (int32_t k = 0; k < weight; k++)
-                out[k] = unknown + k;
+            const int32_t s = user[p] < 0 ? ~user[p] : user[p];
+            int32_t *out = symbolic->border + border_start[s + 1];
+            int8_t *touches = symbolic->touches + border_start[s + 1];
+            const bool touching = user[p] < 0;
+            border_start[s + 1] += weight;
+            for (int32_t k = 0; k < SPI_NODE_SIZE; k++)
+                if (k < weight) {
+                    out[k] = unknown + k;
+                    touches[k] = (int8_t)touching;
+                }
         }
         unknown += weight;
     }

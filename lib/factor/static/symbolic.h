@@ -8,11 +8,6 @@
 
 #include "factor/inner.h"
 
-/* An entry of the matrix: the offset-th of its row. */
-typedef struct {
-    int32_t row, offset;
-} spi_entry;
-
 typedef struct {
     spi_cached base;
     int32_t size, fronts;
@@ -21,12 +16,10 @@ typedef struct {
     int32_t *parent, *child, *sibling; /* -1 for none */
     int64_t *border_start;             /* fronts + 1 */
     int32_t *border;                   /* ascending within a front */
+    int8_t *touches; /* by border unknown: whether its row may have entries in the pivot columns */
     int64_t *factor_start; /* fronts + 1: where a front's columns lie in a triangular factor */
     double flops;          /* of LU; LDL' takes half */
     bool dissected;
-    /* For each front, the entries in its border rows and pivot columns. Only LU needs them. */
-    int64_t *entry_start;
-    spi_entry *entry;
 } spi_symbolic;
 
 static inline int32_t spi_pivots(const spi_symbolic *symbolic, int32_t s)
@@ -47,7 +40,5 @@ static inline double spi_front_flops(double k, double r)
 /* Fills a zeroed `symbolic` from its own pool. */
 sp_status spi_symbolic_build(spi_symbolic *symbolic, const spi_stage *stage, spi_ordering ordering,
                              int threads);
-/* Adds `entry`, unless it is there. */
-sp_status spi_symbolic_list_entries(spi_symbolic *symbolic, const spi_csr *a, int threads);
 
 #endif

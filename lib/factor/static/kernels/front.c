@@ -1,12 +1,12 @@
 /* One front from start to end: assembled from the matrix and its children, eliminated, stored. */
 #include "factor/static/kernels/simd.h"
 
-static front describe(const spi_numeric *numeric, int32_t s, vec *arena, int lane)
+static front describe(const spi_numeric *numeric, int32_t s, vec *arena)
 {
     const int32_t k = spi_pivots(numeric->symbolic, s), r = spi_borders(numeric->symbolic, s);
     const int32_t pivot_strips = (int32_t)spi_strips(k, WIDTH),
                   border_strips = (int32_t)spi_strips(r, WIDTH);
-    vec *panel = arena + numeric->schedule.panel_at[lane],
+    vec *panel = arena + numeric->schedule.panel_at[s],
         *update = arena + numeric->schedule.update_at[s];
     return (front){
         .pivots = k,
@@ -34,43 +34,65 @@ INLINE real *panel_entry(const front *f, int side, uint32_t i, uint32_t j)
     return (real *)(panel_strip(f, side, (int32_t)(i / WIDTH)) + j) + i % WIDTH;
 }
 
-/* place[q] is the row of the front that unknown q has. */
+#define CHUNK 256
+
+/* Picks from the entries p..end, at most CHUNK of them, those whose columns are among the `count`
+ * unknowns from `first`. Which they are is too irregular to branch on. */
+INLINE int pick_entries(const int32_t *col, int64_t p, int64_t end, const int32_t *position,
+                        int32_t first, int32_t count, int32_t *picked)
+{
+    const int length = (int)SPI_MIN(CHUNK, end - p);
+    int found = 0;
+    for (int offset = 0; offset < length; offset++) {
+        picked[found] = offset;
+        found += (uint32_t)(position[col[p + offset]] - first) < (uint32_t)count;
+    }
+    return found;
+}
+
+/* Enters the row of the matrix that is row i of the front, as far as its columns are among the
+ * first `count` unknowns from the pivots on. place[q] is the front's row for unknown q. */
+INLINE void assemble_row(const spi_numeric *numeric, const front *f, int32_t first, int32_t count,
+                         int32_t row, uint32_t i, const int32_t *place)
+{
+    const spi_csr *a = numeric->stage->a;
+    const int32_t *col = a->col, *position = numeric->symbolic->position;
+    const double *val = a->val, *col_scale = numeric->stage->col_scale,
+                 row_scale = numeric->stage->row_scale[row];
+    const int64_t end = a->start[row + 1], strip = (int64_t)f->padded * WIDTH;
+    real *lower = panel_entry(f, 0, i, 0), *upper = panel_entry(f, f->sides - 1, 0, i);
+    int32_t picked[CHUNK];
+    for (int64_t p = a->start[row]; p < end; p += CHUNK) {
+        const int found = pick_entries(col, p, end, position, first, count, picked);
+        for (int k = 0; k < found; k++) {
+            const int32_t column = col[p + picked[k]];
+            const uint32_t j = (uint32_t)place[position[column]];
+            real *entry =
+                j > i ? upper + j / WIDTH * strip + j % WIDTH : lower + (int64_t)j * WIDTH;
+            *entry = (real)(row_scale * val[p + picked[k]] * col_scale[column]);
+        }
+    }
+}
+
+/* The pivot columns come from the rows that touch them, so no transposed copy is needed. */
 static void assemble_matrix(const spi_numeric *numeric, int32_t s, const front *f,
                             const int32_t *place)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
     const spi_stage *stage = numeric->stage;
-    const spi_csr a = *stage->a;
-    const int32_t first = symbolic->first[s], *position = symbolic->position;
-    const double *row_scale = stage->row_scale, *col_scale = stage->col_scale;
-    const int upper = f->sides - 1;
+    const int32_t first = symbolic->first[s];
     for (int32_t j = 0; j < f->pivots; j++) {
         const int32_t row = symbolic->order[first + j];
-        double diagonal = stage->shift[row];
-        for (int64_t p = a.start[row], end = a.start[row + 1]; p < end; p++) {
-            const int32_t q = position[a.col[p]];
-            if (q < first)
-                continue;
-            const int32_t i = place[q];
-            const real value = (real)(row_scale[row] * a.val[p] * col_scale[a.col[p]]);
-            if (i > j)
-                *panel_entry(f, upper, (uint32_t)i, (uint32_t)j) = value;
-            else if (i == j)
-                diagonal += a.val[p];
-            else if (upper)
-                *panel_entry(f, 0, (uint32_t)j, (uint32_t)i) = value;
-        }
-        *panel_entry(f, 0, (uint32_t)j, (uint32_t)j) =
-            (real)(row_scale[row] * diagonal * col_scale[row]);
+        assemble_row(numeric, f, first, symbolic->size - first, row, (uint32_t)j, place);
+        *panel_entry(f, 0, (uint32_t)j, (uint32_t)j) +=
+            (real)(stage->row_scale[row] * stage->shift[row] * stage->col_scale[row]);
     }
-    if (!upper)
-        return;
-    for (int64_t e = symbolic->entry_start[s]; e < symbolic->entry_start[s + 1]; e++) {
-        const int32_t row = symbolic->entry[e].row;
-        const int64_t p = a.start[row] + symbolic->entry[e].offset;
-        *panel_entry(f, 0, (uint32_t)place[position[row]], (uint32_t)(position[a.col[p]] - first)) =
-            (real)(row_scale[row] * a.val[p] * col_scale[a.col[p]]);
-    }
+    const int64_t border = symbolic->border_start[s];
+    for (int32_t i = 0; f->sides == 2 && i < f->borders; i++)
+        if (symbolic->touches[border + i])
+            assemble_row(numeric, f, first, f->pivots,
+                         symbolic->order[symbolic->border[border + i]], (uint32_t)(f->padded + i),
+                         place);
 }
 
 /* Adds the columns from..to of a child's update matrix to the front; row[i] is the front's row for
@@ -112,7 +134,7 @@ static void add_children(const spi_numeric *numeric, int32_t s, const front *f, 
     const spi_symbolic *symbolic = numeric->symbolic;
     int32_t *row = team.place + symbolic->size;
     for (int32_t c = symbolic->child[s]; c >= 0; c = symbolic->sibling[c]) {
-        const front child = describe(numeric, c, arena, 0);
+        const front child = describe(numeric, c, arena);
         const int32_t *unknown = symbolic->border + symbolic->border_start[c];
         int32_t pivots = 0;
         for (int32_t i = 0; i < child.borders; i++) {
@@ -123,16 +145,19 @@ static void add_children(const spi_numeric *numeric, int32_t s, const front *f, 
     }
 }
 
-/* Copies the rows from..to of column j, times `scale`. Returns the end of the copy. */
-INLINE real *copy_rows(const front *f, int side, int32_t j, int32_t from, int32_t to, real scale,
-                       real *out)
+/* Stores the rows from..to of `width` columns from j on, as tiles. Returns where they end. */
+INLINE real *store_tiles(const front *f, int side, int32_t j, int width, int32_t from, int32_t to,
+                         const real *scale, real *out)
 {
-    const vec *column = panel_strip(f, side, from / WIDTH) + j;
-    for (int32_t i = from, skip = from % WIDTH; i < to; skip = 0, column += f->padded) {
-        const int32_t count = SPI_MIN(WIDTH - skip, to - i);
-        store_first(out, *(const loose_vec *)((const real *)column + skip) * scale, count);
-        out += count;
-        i += count;
+    for (int32_t i = from; i < to; i += LANES) {
+        const real *source = panel_entry(f, side, (uint32_t)i, (uint32_t)j);
+        const int rows = SPI_MIN(LANES, to - i);
+        if (rows == LANES)
+            for (int c = 0; c < width; c++, out += LANES, source += WIDTH)
+                *(narrow *)out = *(const narrow *)source * scale[c];
+        else
+            for (int c = 0; c < width; c++, out += rows, source += WIDTH)
+                store_first(out, *(const loose_vec *)source * scale[c], rows);
     }
     return out;
 }
@@ -148,21 +173,22 @@ static void store(const front *f, int side, real *factor, spi_team team)
         if (team.size > 1 && offset * team.size / (size + 1) != team.rank)
             continue;
         const int32_t end = (int32_t)SPI_MIN(first + SPI_GROUP, f->pivots);
-        real *triangle = factor + offset, *below = triangle + (end - first) * (end - first - 1) / 2;
+        real *out = factor + offset, scale[SPI_GROUP];
         for (int32_t j = (int32_t)first; j < end; j++) {
-            const real scale = side ? (real)f->inverse_pivot[j] : 1;
-            triangle = copy_rows(f, side, j, j + 1, end, scale, triangle);
-            below = copy_rows(f, side, j, end, f->pivots, scale, below);
-            below = copy_rows(f, side, j, f->padded, f->padded + f->borders, scale, below);
+            scale[j - first] = side ? (real)f->inverse_pivot[j] : 1;
+            for (int32_t i = j + 1; i < end; i++)
+                *out++ = *panel_entry(f, side, (uint32_t)i, (uint32_t)j) * scale[j - first];
         }
+        out = store_tiles(f, side, (int32_t)first, (int)(end - first), end, f->pivots, scale, out);
+        store_tiles(f, side, (int32_t)first, (int)(end - first), f->padded, f->padded + f->borders,
+                    scale, out);
     }
 }
 
-static void factor_front(const spi_numeric *numeric, int32_t s, void *arena, int lane,
-                         spi_team team)
+static void factor_front(const spi_numeric *numeric, int32_t s, void *arena, spi_team team)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
-    const front f = describe(numeric, s, arena, lane);
+    const front f = describe(numeric, s, arena);
     for (int32_t j = 0; j < f.pivots; j++)
         team.place[symbolic->first[s] + j] = j;
     for (int32_t i = 0; i < f.borders; i++)

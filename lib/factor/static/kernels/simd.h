@@ -34,9 +34,12 @@ enum { BYTES = 16, STRIPS = 3, COLUMNS = 16 / sizeof(SPI_REAL) };
 
 typedef SPI_REAL real;
 enum { WIDTH = BYTES / sizeof(real), WORDS = BYTES / 4, LANE_WORDS = WORDS / WIDTH };
+enum { LANES = BYTES / sizeof(double) }; /* the rows of a stored tile */
 
 typedef real vec __attribute__((vector_size(BYTES), may_alias));
 typedef real loose_vec __attribute__((vector_size(BYTES), may_alias, aligned(sizeof(real))));
+typedef real narrow
+    __attribute__((vector_size(LANES * sizeof(real)), may_alias, aligned(sizeof(real))));
 typedef int32_t words __attribute__((vector_size(BYTES)));
 
 /* All ones in the lanes below `count`. */

@@ -2,11 +2,9 @@
  * whatever the factors are, which keeps the solve linear to round-off. */
 #include "factor/static/kernels/simd.h"
 
-enum { LANES = BYTES / sizeof(double), AHEAD = 4096 / sizeof(real) };
+enum { AHEAD = 2048 / sizeof(real) };
 
 typedef double wide __attribute__((vector_size(BYTES), may_alias, aligned(sizeof(double))));
-typedef real narrow
-    __attribute__((vector_size(LANES * sizeof(real)), may_alias, aligned(sizeof(real))));
 
 INLINE wide widen(const real *values)
 {
@@ -31,151 +29,193 @@ INLINE double add_lanes(wide v)
 #endif
 }
 
-/* Columns are a few lines long, too short for the processor to see a stream in them. */
-INLINE void prefetch(const real *values)
+INLINE void prefetch_tile(const real *tile)
 {
     SPI_UNROLL(8)
     for (size_t line = 0; line < (size_t)SPI_GROUP * LANES * sizeof(real); line += 64)
-        __builtin_prefetch((const char *)values + line);
+        __builtin_prefetch((const char *)tile + line);
 }
 
-/* A group of `width` columns with `height` rows below it; t holds `count` vectors, `stride` apart.
- * The last vector of a column runs on into the next one, and meets the padding of t. */
-INLINE void forward_group(const real *l, int width, int64_t height, int count, double *t,
-                          int64_t stride)
+/* A front's part of `count` vectors, `stride` apart: the pivots, and from `border` on the border.
+ * Both are padded, since a short tile is read as a whole one and runs on into its next column. */
+typedef struct {
+    int64_t pivots, borders, border, stride;
+    double *t;
+} part;
+
+INLINE part part_of(const spi_symbolic *symbolic, int32_t s, double *t)
 {
-    double x[SPI_BATCH][SPI_GROUP];
+    const int64_t k = spi_pivots(symbolic, s), r = spi_borders(symbolic, s),
+                  border = (k + LANES - 1) & -LANES;
+    return (part){k, r, border, border + ((r + LANES - 1) & -LANES), t};
+}
+
+/* t -= l x, for the tiles of `height` rows. Returns where they end. */
+INLINE const real *subtract_tiles(const real *l, int width, int64_t height, int count,
+                                  double x[SPI_BATCH][SPI_GROUP], double *t, int64_t stride)
+{
+    for (int64_t i = 0; i < height; i += LANES) {
+        const int64_t rows = SPI_MIN(LANES, height - i);
+        wide sum[SPI_BATCH][2];
+        prefetch_tile(l + AHEAD);
+        for (int c = 0; c < count; c++) {
+            sum[c][0] = *(wide *)(t + c * stride + i);
+            sum[c][1] = (wide){0};
+        }
+        SPI_UNROLL(8)
+        for (int j = 0; j < width; j++, l += rows) {
+            const wide column = widen(l);
+            for (int c = 0; c < count; c++)
+                sum[c][j % 2] -= column * x[c][j];
+        }
+        for (int c = 0; c < count; c++)
+            *(wide *)(t + c * stride + i) = sum[c][0] + sum[c][1];
+    }
+    return l;
+}
+
+/* sum += u' t, for the tiles that end at u, from the last to the first. Returns where they begin.
+ */
+INLINE const real *gather_tiles(const real *u, int width, int64_t height, int count,
+                                wide sum[SPI_BATCH][SPI_GROUP], const double *t, int64_t stride)
+{
+    for (int64_t i = (height - 1) & -LANES; i >= 0; i -= LANES) {
+        const int64_t rows = SPI_MIN(LANES, height - i);
+        prefetch_tile(u - AHEAD);
+        SPI_UNROLL(8)
+        for (int j = width - 1; j >= 0; j--) {
+            u -= rows;
+            const wide column = widen(u);
+            for (int c = 0; c < count; c++)
+                sum[c][j] += column * *(const wide *)(t + c * stride + i);
+        }
+    }
+    return u;
+}
+
+/* The group of `width` columns from `first` on, which begins at l. Returns where it ends. */
+INLINE const real *forward_group(const real *l, int width, int64_t first, int count, part v)
+{
+    double x[SPI_BATCH][SPI_GROUP], *t = v.t + first;
+    SPI_UNROLL(3)
     for (int c = 0; c < count; c++) {
         const real *entry = l;
         SPI_UNROLL(8)
         for (int j = 0; j < width; j++)
-            x[c][j] = t[c * stride + j];
+            x[c][j] = t[c * v.stride + j];
         SPI_UNROLL(8)
         for (int j = 0; j < width; j++) {
             SPI_UNROLL(8)
             for (int i = j + 1; i < width; i++)
                 x[c][i] -= *entry++ * x[c][j];
-            t[c * stride + j] = x[c][j];
+            t[c * v.stride + j] = x[c][j];
         }
     }
     l += width * (width - 1) / 2;
-    for (int64_t i = 0; i < height; i += LANES) {
-        wide sum[SPI_BATCH];
-        prefetch(l + i * width + AHEAD);
-        for (int c = 0; c < count; c++)
-            sum[c] = *(wide *)(t + c * stride + width + i);
-        SPI_UNROLL(8)
-        for (int j = 0; j < width; j++) {
-            const wide column = widen(l + j * height + i);
-            for (int c = 0; c < count; c++)
-                sum[c] -= column * x[c][j];
-        }
-        for (int c = 0; c < count; c++)
-            *(wide *)(t + c * stride + width + i) = sum[c];
-    }
+    if (width == SPI_GROUP)
+        l = subtract_tiles(l, width, v.pivots - first - width, count, x, t + width, v.stride);
+    return subtract_tiles(l, width, v.borders, count, x, v.t + v.border, v.stride);
 }
 
-INLINE void backward_group(const real *u, int width, int64_t height, int count, double *t,
-                           int64_t stride)
+/* The same group, which ends at u. Returns where it begins. */
+INLINE const real *backward_group(const real *u, int width, int64_t first, int count, part v)
 {
-    const real *below = u + width * (width - 1) / 2;
-    wide sum[SPI_BATCH][SPI_GROUP] = {{{0}}};
-    for (int64_t i = 0; i < height; i += LANES) {
-        prefetch(below + (height - i) * width - AHEAD);
-        SPI_UNROLL(8)
-        for (int j = 0; j < width; j++) {
-            const wide column = widen(below + j * height + i);
-            for (int c = 0; c < count; c++)
-                sum[c][j] += column * *(wide *)(t + c * stride + width + i);
-        }
-    }
+    double *t = v.t + first;
+    wide sum[SPI_BATCH][SPI_GROUP];
+    SPI_UNROLL(24)
+    for (int k = 0; k < count * width; k++)
+        sum[k / width][k % width] = (wide){0};
+    u = gather_tiles(u, width, v.borders, count, sum, v.t + v.border, v.stride);
+    if (width == SPI_GROUP)
+        u = gather_tiles(u, width, v.pivots - first - width, count, sum, t + width, v.stride);
     SPI_UNROLL(3)
     for (int c = 0; c < count; c++) {
-        const real *entry = below;
+        const real *entry = u;
         double x[SPI_GROUP];
         SPI_UNROLL(8)
         for (int j = width - 1; j >= 0; j--) {
-            x[j] = t[c * stride + j] - add_lanes(sum[c][j]);
+            x[j] = t[c * v.stride + j] - add_lanes(sum[c][j]);
             SPI_UNROLL(8)
             for (int i = width - 1; i > j; i--)
                 x[j] -= *--entry * x[i];
-            t[c * stride + j] = x[j];
+            t[c * v.stride + j] = x[j];
         }
     }
+    return u - width * (width - 1) / 2;
 }
 
-/* Group number `group` of a front, with its width a constant for the compiler. */
-INLINE void sweep_group(bool forward, const real *factor, int64_t pivots, int64_t rows,
-                        int64_t group, int count, double *t, int64_t stride)
+/* Makes the group's width a constant for the compiler. */
+INLINE const real *sweep_group(bool forward, const real *factor, int64_t first, int count, part v)
 {
-    const int64_t first = group * SPI_GROUP;
-    factor += first * (rows - 1) - first * (first - 1) / 2;
-#define WITH_WIDTH(width)                                                                    \
-    case width:                                                                              \
-        if (forward)                                                                         \
-            forward_group(factor, width, rows - first - (width), count, t + first, stride);  \
-        else                                                                                 \
-            backward_group(factor, width, rows - first - (width), count, t + first, stride); \
-        break;
-    switch (SPI_MIN(SPI_GROUP, pivots - first)) {
-        WITH_WIDTH(1)
-        WITH_WIDTH(2) WITH_WIDTH(3) WITH_WIDTH(4) WITH_WIDTH(5) WITH_WIDTH(6) WITH_WIDTH(7)
-            WITH_WIDTH(8)
-    }
+#define WITH_WIDTH(width)                                          \
+    if (v.pivots - first >= (width))                               \
+    return forward ? forward_group(factor, width, first, count, v) \
+                   : backward_group(factor, width, first, count, v)
+    WITH_WIDTH(8);
+    WITH_WIDTH(7);
+    WITH_WIDTH(6);
+    WITH_WIDTH(5);
+    WITH_WIDTH(4);
+    WITH_WIDTH(3);
+    WITH_WIDTH(2);
+    WITH_WIDTH(1);
+    return factor;
 }
 
 INLINE void forward_front(const spi_numeric *numeric, int side, int32_t s, int count,
                           spi_sweep sweep)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
-    const int64_t k = spi_pivots(symbolic, s), r = spi_borders(symbolic, s);
-    const int64_t stride = (k + r + 2 * (int64_t)LANES) / LANES * LANES;
+    const part v = part_of(symbolic, s, sweep.local);
     const int32_t *border = symbolic->border + symbolic->border_start[s];
     const double *inverse_pivot = numeric->inverse_pivot + symbolic->first[s];
-    double *t = sweep.local, *x = sweep.x + (int64_t)symbolic->first[s] * count;
-    memset(t, 0, (size_t)(count * stride) * sizeof *t);
-    for (int64_t j = 0; j < k; j++)
+    double *x = sweep.x + (int64_t)symbolic->first[s] * count;
+    memset(v.t, 0, (size_t)(count * v.stride) * sizeof *v.t);
+    for (int64_t j = 0; j < v.pivots; j++)
         for (int c = 0; c < count; c++)
-            t[c * stride + j] = x[j * count + c];
+            v.t[c * v.stride + j] = x[j * count + c];
     const real *factor = (const real *)numeric->factor[side] + symbolic->factor_start[s];
-    for (int64_t group = 0; group * SPI_GROUP < k; group++)
-        sweep_group(true, factor, k, k + r, group, count, t, stride);
-    for (int64_t j = 0; j < k; j++)
+    for (int64_t first = 0; first < v.pivots; first += SPI_GROUP)
+        factor = sweep_group(true, factor, first, count, v);
+    for (int64_t j = 0; j < v.pivots; j++)
         for (int c = 0; c < count; c++)
-            x[j * count + c] = t[c * stride + j] * inverse_pivot[j];
+            x[j * count + c] = v.t[c * v.stride + j] * inverse_pivot[j];
 
     const int32_t own_end = numeric->schedule.own_end[s];
-    for (int64_t i = 0; i < r; i++) {
-        double *target = border[i] < own_end
-                             ? sweep.x + (int64_t)border[i] * count
-                             : sweep.top + (int64_t)numeric->schedule.top_place[border[i]] * count;
+    const double *update = v.t + v.border;
+    int64_t own = v.borders;
+    for (; own > 0 && border[own - 1] >= own_end; own--)
         for (int c = 0; c < count; c++)
-            target[c] += t[c * stride + k + i];
-    }
+            sweep.top[(int64_t)numeric->schedule.top_place[border[own - 1]] * count + c] +=
+                update[c * v.stride + own - 1];
+    for (int64_t i = 0; i < own; i++)
+        for (int c = 0; c < count; c++)
+            sweep.x[(int64_t)border[i] * count + c] += update[c * v.stride + i];
 }
 
 INLINE void backward_front(const spi_numeric *numeric, int side, int32_t s, int count,
                            spi_sweep sweep)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
-    const int64_t k = spi_pivots(symbolic, s), r = spi_borders(symbolic, s);
-    const int64_t stride = (k + r + 2 * (int64_t)LANES) / LANES * LANES;
+    const part v = part_of(symbolic, s, sweep.local);
     const int32_t *border = symbolic->border + symbolic->border_start[s];
-    double *t = sweep.local, *x = sweep.x + (int64_t)symbolic->first[s] * count;
-    for (int64_t i = 0; i < r; i++)
+    double *x = sweep.x + (int64_t)symbolic->first[s] * count;
+    for (int c = 0; c < count; c++) {
+        *(wide *)(v.t + c * v.stride + v.border - LANES) = (wide){0};
+        *(wide *)(v.t + (c + 1) * v.stride - LANES) = (wide){0};
+    }
+    for (int64_t i = 0; i < v.borders; i++)
         for (int c = 0; c < count; c++)
-            t[c * stride + k + i] = sweep.x[(int64_t)border[i] * count + c];
-    for (int c = 0; c < count; c++)
-        *(wide *)(t + c * stride + k + r) = (wide){0};
-    for (int64_t j = 0; j < k; j++)
+            v.t[c * v.stride + v.border + i] = sweep.x[(int64_t)border[i] * count + c];
+    for (int64_t j = 0; j < v.pivots; j++)
         for (int c = 0; c < count; c++)
-            t[c * stride + j] = x[j * count + c];
-    const real *factor = (const real *)numeric->factor[side] + symbolic->factor_start[s];
-    for (int64_t group = (k - 1) / SPI_GROUP; group >= 0; group--)
-        sweep_group(false, factor, k, k + r, group, count, t, stride);
-    for (int64_t j = 0; j < k; j++)
+            v.t[c * v.stride + j] = x[j * count + c];
+    const real *factor = (const real *)numeric->factor[side] + symbolic->factor_start[s + 1];
+    for (int64_t first = (v.pivots - 1) & -SPI_GROUP; first >= 0; first -= SPI_GROUP)
+        factor = sweep_group(false, factor, first, count, v);
+    for (int64_t j = 0; j < v.pivots; j++)
         for (int c = 0; c < count; c++)
-            x[j * count + c] = t[c * stride + j];
+            x[j * count + c] = v.t[c * v.stride + j];
 }
 
 void VARIANT(forward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep)
