@@ -7,9 +7,17 @@
 #include <sys/mman.h>
 
 #define HUGE_PAGE ((size_t)2 << 20)
+#define MOST_SPARE ((size_t)16 << 20)
 
+static bool is_mapped(size_t bytes)
+{
 #if defined(MADV_HUGEPAGE) && !defined(SPI_SANITIZED)
-#define MAPPED_FROM ((size_t)64 << 10)
+    return bytes >= (size_t)64 << 10;
+#else
+    (void)bytes;
+    return false;
+#endif
+}
 
 static void *map_huge(size_t bytes)
 {
@@ -21,33 +29,29 @@ static void *map_huge(size_t bytes)
     if (lead > 0)
         munmap(base, lead);
     munmap(base + lead + bytes, HUGE_PAGE - lead);
+#ifdef MADV_HUGEPAGE
     madvise(base + lead, bytes, MADV_HUGEPAGE);
+#endif
     return base + lead;
 }
-#endif
 
 void *spi_memory_acquire(size_t *bytes, bool *zeroed)
 {
-#ifdef MAPPED_FROM
-    if (*bytes >= MAPPED_FROM) {
-        *bytes = (*bytes + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
-        *zeroed = true;
+    *zeroed = is_mapped(*bytes);
+    if (*zeroed) {
+        /* Room that is never touched costs nothing, and lets the next arrays share pages. */
+        const size_t spare = *bytes < MOST_SPARE / 8 ? 8 * *bytes : MOST_SPARE;
+        *bytes = (*bytes + spare + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
         return map_huge(*bytes);
     }
-#endif
     void *memory;
-    *zeroed = false;
     return posix_memalign(&memory, SPI_ALIGNMENT, *bytes) == 0 ? memory : NULL;
 }
 
 void spi_memory_release(void *memory, size_t bytes)
 {
-#ifdef MAPPED_FROM
-    if (bytes >= MAPPED_FROM) {
+    if (is_mapped(bytes))
         munmap(memory, bytes);
-        return;
-    }
-#endif
-    (void)bytes;
-    free(memory);
+    else
+        free(memory);
 }

@@ -38,7 +38,7 @@ void *spi_pool_get(spi_pool *pool, int64_t count, size_t size, bool zero)
     pool->slabs = slab;
     pool->bytes += bytes;
     char *memory = (char *)slab + SPI_ALIGNMENT;
-    if (zeroed && granted > SPI_ALIGNMENT + padded + pool->spare_bytes) {
+    if (zeroed) {
         pool->spare = memory + padded;
         pool->spare_bytes = granted - SPI_ALIGNMENT - padded;
     }

@@ -108,7 +108,7 @@ static sp_status check_combination(const spi_spec *spec)
  * one of Q / viscosity. The methods bear an error of a factor of two or three. */
 double spi_infer_viscosity(double mass_over_weight)
 {
-    return 0.45 * mass_over_weight;
+    return 0.33 * mass_over_weight;
 }
 
 bool spi_spec_chooses_schur(const spi_spec *spec)

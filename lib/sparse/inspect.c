@@ -9,49 +9,59 @@
 
 #define ROUND_OFF 1e-14
 
-/* Compares the entries right of the diagonal with their mirror images. Those left of it are only
- * counted: each that matters must be the image of one on the right. */
-static bool rows_are_mirrored(const spi_csr *a, const double *row_scale, const double *col_scale,
-                              int32_t first, int32_t end, int64_t *unmatched)
+/* Adds to sums[0] the rows' part of x' (A - A') y for pseudo-random x and y, and to sums[1] the
+ * squares of their entries. Looking each mirror image up would take ten times as long. */
+static void probe_rows(const spi_csr *a, const double *row_scale, const double *col_scale,
+                       int32_t first, int32_t end, double sums[2])
 {
-    int64_t balance = 0;
-    for (int32_t i = first; i < end; i++)
+    double asymmetry = 0, squares = 0;
+    for (int32_t i = first; i < end; i++) {
+        double along_x = 0, along_y = 0;
+        for (int64_t p = a->start[i]; p < a->start[i + 1]; p++) {
+            const double entry =
+                a->col[p] == i ? 0 : row_scale[i] * a->val[p] * col_scale[a->col[p]];
+            const uint64_t bits = spi_mix((uint64_t)a->col[p]);
+            along_x += entry * (int32_t)bits;
+            along_y += entry * (int32_t)(bits >> 32);
+            squares += entry * entry;
+        }
+        const uint64_t bits = spi_mix((uint64_t)i);
+        asymmetry += along_y * (int32_t)bits - along_x * (int32_t)(bits >> 32);
+    }
+    sums[0] = asymmetry * 0x1p-62;
+    sums[1] = squares;
+}
+
+/* A glance at a few rows spares most nonsymmetric matrices the full pass. */
+static bool looks_symmetric(const spi_csr *a, const double *row_scale, const double *col_scale)
+{
+    for (int32_t i = a->rows / 3; i < SPI_MIN(a->rows, a->rows / 3 + 64); i++)
         for (int64_t p = a->start[i]; p < a->start[i + 1]; p++) {
             const int32_t j = a->col[p];
             const double entry = row_scale[i] * a->val[p] * col_scale[j];
-            if (j <= i) {
-                balance += j < i && fabs(entry) > ROUND_OFF;
-                continue;
-            }
-            const double image = row_scale[j] * spi_csr_at(a, j, i) * col_scale[i];
-            if (fabs(entry - image) > ROUND_OFF * (1 + fabs(entry)))
+            if (fabs(entry - row_scale[j] * spi_csr_at(a, j, i) * col_scale[i]) >
+                1e-10 * (1 + fabs(entry)))
                 return false;
-            balance -= fabs(image) > ROUND_OFF;
         }
-    *unmatched = balance;
     return true;
 }
 
 bool spi_csr_is_symmetric(const spi_csr *a, const double *row_scale, const double *col_scale,
                           int threads)
 {
-    const int parts = spi_threads_for(threads, spi_csr_count(a));
-    int64_t unmatched[SPI_MAX_THREADS], total = 0;
-    bool mirrored[SPI_MAX_THREADS];
-    /* A glance at the middle spares most nonsymmetric matrices the full pass. */
-    if (!rows_are_mirrored(a, row_scale, col_scale, a->rows / 3, SPI_MIN(a->rows, a->rows / 3 + 64),
-                           unmatched))
+    if (!looks_symmetric(a, row_scale, col_scale))
         return false;
+    const int parts = spi_threads_for(threads, spi_csr_count(a));
+    double sums[SPI_MAX_THREADS][2], asymmetry = 0, squares = 0;
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++)
-        mirrored[part] = rows_are_mirrored(a, row_scale, col_scale, spi_csr_part(a, part, parts),
-                                           spi_csr_part(a, part + 1, parts), &unmatched[part]);
+        probe_rows(a, row_scale, col_scale, spi_csr_part(a, part, parts),
+                   spi_csr_part(a, part + 1, parts), sums[part]);
     for (int part = 0; part < parts; part++) {
-        if (!mirrored[part])
-            return false;
-        total += unmatched[part];
+        asymmetry += sums[part][0];
+        squares += sums[part][1];
     }
-    return total == 0;
+    return fabs(asymmetry) <= ROUND_OFF * sqrt(squares);
 }
 
 /* Four chains, each a bijection of its state and of the word that it takes in. */
