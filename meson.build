@@ -54,8 +54,8 @@ endif
 
 petsc = dependency('PETSc', 'petsc', method: 'pkg-config', include_type: 'system',
   required: get_option('petsc'))
-mpi = disabler()
 if petsc.found()
+  petsc_name = petsc.name()
   mpi = dependency('mpi-c', 'ompi-c', 'mpich', method: 'pkg-config', include_type: 'system',
     required: false)
   petsc = declare_dependency(dependencies: [petsc, mpi])

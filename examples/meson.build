@@ -17,3 +17,17 @@ command = executable('splitprec',
   dependencies: [splitprec_dep, problems_dep],
   install: true,
   install_rpath: library_from_command / get_option('libdir'))
+
+if not meson.is_subproject()
+  minimal = executable('minimal', 'minimal.c', dependencies: splitprec_dep)
+  own_loop = executable('own_loop', 'own_loop.c', dependencies: [splitprec_dep, problems_dep])
+  navier_stokes = executable('navier-stokes', 'navier_stokes/main.c', 'navier_stokes/streamlines.c',
+    dependencies: [splitprec_dep, problems_dep])
+  if has_fortran
+    fortran_host = executable('fortran_host', fortran_module, 'hosts/fortran_host.f90',
+      dependencies: splitprec_dep, override_options: 'fortran_std=f2008', link_language: 'fortran')
+  endif
+  if petsc.found()
+    petsc_host = executable('petsc_host', 'hosts/petsc_host.c', dependencies: petsc)
+  endif
+endif

@@ -1,2 +1,8 @@
 public_include = include_directories('.')
-install_headers('splitprec.h')
+fortran_module = files('splitprec.f90')
+
+# The Fortran module is installed as source, since a compiled one suits a single compiler.
+install_headers('splitprec.h', fortran_module)
+if petsc.found()
+  install_headers('splitprec_petsc.h')
+endif

@@ -26,11 +26,11 @@ endforeach
 
 # What the PETSc plug-in needs in order to read a method's options and write its program.
 recipe_sources = files(
-  'core/options.c', 'core/status.c', 'core/text.c',
+  'core/options.c', 'core/text.c',
   'prec/program.c', 'prec/recipes.c', 'prec/spec.c')
 
 sources = recipe_sources + files(
-  'core/memory.c', 'core/pool.c',
+  'core/memory.c', 'core/pool.c', 'core/status.c',
   'sparse/algebra.c', 'sparse/blocks.c', 'sparse/csr.c', 'sparse/import.c', 'sparse/inspect.c',
   'sparse/multiply.c', 'sparse/vector.c',
   'iterate/bicgstab.c', 'iterate/cg.c', 'iterate/gmres.c', 'iterate/iterate.c', 'iterate/minres.c',
@@ -63,6 +63,7 @@ splitprec = library('splitprec', sources,
   soversion: 1,
   install: true)
 
+shared_splitprec = get_option('default_library') == 'both' ? splitprec.get_shared_lib() : splitprec
 splitprec_dep = declare_dependency(link_with: splitprec, include_directories: public_include)
 meson.override_dependency('splitprec', splitprec_dep)
 
@@ -73,3 +74,7 @@ internal_dep = declare_dependency(
     build_by_default: false),
   include_directories: [public_include, private_include],
   dependencies: library_dependencies)
+
+if petsc.found()
+  subdir('petsc')
+endif

@@ -1,1 +1,80 @@
+foreach name : ['market', 'options']
+  fuzzer = executable('fuzz-' + name, 'fuzz/fuzz_@0@.c'.format(name),
+    get_option('fuzzers') ? [] : 'fuzz/replay.c',
+    link_args: get_option('fuzzers') ? '-fsanitize=fuzzer' : [],
+    dependencies: internal_dep)
+  if not get_option('fuzzers')
+    test('fuzz-' + name, fuzzer, args: meson.current_source_dir() / 'fuzz' / 'corpus' / name)
+  endif
+endforeach
 subdir('bench')
+
+cmocka = dependency('cmocka', required: get_option('tests'))
+if not cmocka.found()
+  subdir_done()
+endif
+
+# Tests run side by side, so their idle threads must not spin.
+environment = environment({'OMP_WAIT_POLICY': 'passive', 'OPENBLAS_NUM_THREADS': '1',
+  'NAVIER_STOKES': navier_stokes.full_path()})
+
+# A locale with a decimal comma, built here so that the machine need not have it.
+locale = []
+localedef = find_program('localedef', required: false)
+if localedef.found() and import('fs').exists('/usr/share/i18n/locales/de_DE')
+  locale = custom_target(output: 'de_DE.UTF-8',
+    command: [localedef, '-i', 'de_DE', '-f', 'UTF-8', '@OUTPUT@'])
+  environment.set('LOCPATH', meson.current_build_dir())
+endif
+
+test_dependencies = [internal_dep, problems_dep, cmocka, dependency('threads')]
+support = static_library('support',
+  'support/data.c', 'support/dense.c', 'support/support.c', 'support/systems.c', 'prec/formulas.c',
+  c_args: '-DDEFAULT_TEST_DATA="@0@"'.format(meson.project_source_root() / '..' / 'shared' / 'data'),
+  include_directories: 'support',
+  dependencies: test_dependencies)
+
+foreach name : [
+    'core/allocation', 'core/options',
+    'factor/static',
+    'system/errors', 'system/forms', 'system/singular',
+    'prec/auto', 'prec/conformance', 'prec/parameters', 'prec/reference', 'prec/sequence',
+    'krylov/krylov', 'analysis/theorems', 'io/market',
+    'examples/generators', 'examples/navier_stokes', 'abi/keys']
+  parts = name.split('/')
+  wrapping = ['-Wl,--wrap=spi_memory_acquire', '-Wl,--wrap=spi_memory_release']
+  program = executable('test_' + parts[1], parts[0] / 'test_' + parts[1] + '.c',
+    include_directories: 'support',
+    link_with: support,
+    link_args: name == 'core/allocation' ? wrapping : [],
+    dependencies: test_dependencies)
+  test(name, program, env: environment, depends: [locale, navier_stokes], timeout: 600,
+    workdir: meson.current_build_dir())
+endforeach
+
+test('examples/minimal', minimal, env: environment)
+test('examples/own_loop', own_loop, env: environment)
+test('examples/command', find_program('examples/test_command.sh'), args: command, env: environment,
+  timeout: 600)
+if get_option('default_library') != 'static'
+  test('abi/exports', find_program('abi/test_exports.sh'),
+    args: [meson.project_source_root(), shared_splitprec])
+endif
+if has_fortran
+  test('examples/fortran', fortran_host, env: environment)
+endif
+
+if petsc.found()
+  plugin_test = executable('test_plugin', 'petsc/test_plugin.c', dependencies: [plugin_dep, problems_dep])
+  # PETSc takes the name of the function to call from the file's, which must end in .so.
+  plugin_link = meson.project_build_root() / 'lib' / 'petsc' / 'libsplitprec-petsc.so'
+  launcher = find_program('petsc/launch.sh')
+  foreach ranks : ['1', '2', '4']
+    test('petsc/plugin-on-' + ranks, launcher, args: [ranks, plugin_test], env: environment,
+      is_parallel: ranks == '1', timeout: 600)
+    test('petsc/unchanged-host-on-' + ranks, launcher, env: environment, is_parallel: false,
+      depends: plugin,
+      args: [ranks, petsc_host, '-dll_append', plugin_link, '-pc_type', 'splitprec',
+        '-pc_splitprec_spec', 'rmgss beta=1e-2', '-ksp_max_it', '10'])
+  endforeach
+endif

@@ -27,6 +27,7 @@ void spi_cache_unmark(spi_cache *cache)
 
 void spi_cache_sweep(spi_cache *cache)
 {
+    spi_pool_free(&cache->spare);
     for (spi_cached **link = &cache->entries; *link;) {
         spi_cached *entry = *link;
         if (entry->wanted) {

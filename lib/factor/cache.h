@@ -15,6 +15,10 @@ typedef struct spi_cached {
 
 typedef struct {
     spi_cached *entries;
+    /* The storage of factors that were just given up. If the next are of the same size they take
+     * it over, and need no new pages. */
+    spi_pool spare;
+    void *spare_storage;
     int64_t analyses; /* how many were ever added */
 } spi_cache;
 
@@ -23,7 +27,7 @@ spi_cached *spi_cache_find(spi_cache *cache, uint64_t key);
 /* Takes over a finished entry, which came from spi_object_new. */
 void spi_cache_add(spi_cache *cache, uint64_t key, spi_cached *entry);
 void spi_cache_unmark(spi_cache *cache);
-/* Frees the entries that were not wanted since spi_cache_unmark. */
+/* Frees the spare storage, and the entries that were not wanted since spi_cache_unmark. */
 void spi_cache_sweep(spi_cache *cache);
 void spi_cached_free(spi_cached *entry);
 

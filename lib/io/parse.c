@@ -238,8 +238,6 @@ static sp_status read_coordinates(reader *in, int mirror, bool vector, sp_market
         if (!vector)
             SPI_TRY(read_integer(in, "column", 1, market->cols, &j));
         SPI_TRY(read_number(in, &value));
-        if (mirror < 0 && i == j && value != 0)
-            return REFUSE(in, "a skew-symmetric matrix cannot have %g on its diagonal", value);
         SPI_TRY(end_line(in, "a row, a column and one real value"));
         push(market, i - 1, j - 1, value, mirror);
         triangle[i < j] |= i != j;

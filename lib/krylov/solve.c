@@ -86,6 +86,13 @@ static double ratio(double norm, double size)
     return norm == 0 ? 0 : norm / size;
 }
 
+/* The plain residual may be stuck far higher, if some rows are in much larger units than b. */
+static bool at_round_off(const spi_outcome *outcome)
+{
+    return (outcome->scaled_residual > 0 ? outcome->scaled_residual : outcome->residual) <
+           ROUND_OFF_RESIDUAL;
+}
+
 /* Whether, at the rate so far, the steps still to go would cost more than the next rung. */
 static bool is_too_slow(solve *s, int64_t step, double excess)
 {
@@ -126,7 +133,7 @@ static sp_status judge(void *context, int64_t step, const double *r, bool recomp
         s->monitored = step;
         s->stopped = krylov->monitor(krylov->monitor_context, step, outcome->residual) != 0;
     }
-    s->wants_stronger |= is_too_slow(s, step, *excess) && !(worse < ROUND_OFF_RESIDUAL);
+    s->wants_stronger |= is_too_slow(s, step, *excess) && !at_round_off(outcome);
     *stop = s->stopped || s->wants_stronger;
     return SP_STATUS_OK;
 }
@@ -208,9 +215,7 @@ static sp_status iterate(solve *s, spi_iteration *it, double *x, bool from_zero)
         SPI_TRY(spi_iterate(it, s->b, x, from_zero));
         const spi_outcome *outcome = &s->krylov->outcome;
         if (it->reason == SPI_CONVERGED || s->patience == 0 || s->stopped ||
-            it->steps >= it->max_steps ||
-            (outcome->residual < ROUND_OFF_RESIDUAL &&
-             outcome->scaled_residual < ROUND_OFF_RESIDUAL))
+            it->steps >= it->max_steps || at_round_off(outcome))
             return SP_STATUS_OK;
         char why[SPI_REASON_SIZE] = "";
         spi_append(why, sizeof why, "a solve stood at %.1e after %" PRId64 " steps",
@@ -245,7 +250,7 @@ static sp_status conclude(const solve *s, const spi_iteration *it)
     if (outcome->converged)
         return SP_STATUS_OK;
     char scaled[64] = "";
-    if (outcome->scaled_residual > outcome->residual)
+    if (outcome->scaled_residual > 0)
         spi_append(scaled, sizeof scaled, " (%.2e equilibrated)", outcome->scaled_residual);
     return SPI_FAIL(SP_STATUS_NOT_CONVERGED,
                     "%s did not converge (%s): the relative residual is %.2e%s after %" PRId64

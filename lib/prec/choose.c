@@ -34,18 +34,7 @@ static const char *const splittings[] = {
 static sp_status overlay(const char *text, const spi_spec *host, spi_spec *spec)
 {
     SPI_TRY(spi_spec_parse(spec, text));
-    for (int row = 0; row < host->options.count; row++)
-        if (spi_options_given(&host->options, row) &&
-            !(row == SPI_INNER && spi_spec_word(host, row) == SPI_INNER_AUTO)) {
-            spec->options.value[row] = host->options.value[row];
-            spec->options.given |= SPI_BIT(row);
-        }
-    spec->options.allowed |= SPI_BIT(SPI_SOLVES);
-    /* The shifts above are relative to the weights, so without scaling the default serves. */
-    if (spi_spec_word(spec, SPI_SCALING) == SPI_SCALING_NONE)
-        spec->options.value[SPI_BETA].word = SPI_WORD_AUTO;
-    if (spi_spec_word(spec, SPI_INNER) == SPI_INNER_AUTO)
-        spec->options.value[SPI_INNER].word = SPI_INNER_STATIC;
+    spi_spec_overlay(spec, host);
     return SP_STATUS_OK;
 }
 

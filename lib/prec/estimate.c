@@ -1,4 +1,5 @@
-/* The published estimates of alpha, on the equilibrated matrix under scaling=diagonal. */
+/* The norms behind the published estimates of alpha, on the equilibrated matrix under
+ * scaling=diagonal. */
 #include "prec/operands.h"
 
 #include "core/random.h"
@@ -16,8 +17,8 @@ static sp_status extract(const spi_operands *operands, spi_pool *pool, const spi
     SPI_TRY(spi_csr_extract(pool, saddle->k, rows, cols, NULL, operands->threads, block));
     for (int32_t i = 0; operands->scaled && i < block->rows; i++)
         for (int64_t p = block->start[i]; p < block->start[i + 1]; p++)
-            block->val[p] *=
-                saddle->row_scale[rows->index[i]] * saddle->col_scale[cols->index[block->col[p]]];
+            block->val[p] /= sqrt(fabs(saddle->weight[rows->index[i]])) *
+                             sqrt(fabs(saddle->weight[cols->index[block->col[p]]]));
     return SP_STATUS_OK;
 }
 
@@ -62,8 +63,7 @@ static sp_status spectral_norm(int count, const spi_csr *factor, int32_t size, i
     return SP_STATUS_OK;
 }
 
-/* 2 (|S H|^2 / n)^(1/4), or 0 if S is round-off. */
-static sp_status from_skew_part(spi_pool *pool, const spi_csr *a, int threads, double *alpha)
+static sp_status norm_of_skew_product(spi_pool *pool, const spi_csr *a, int threads, double *norm)
 {
     spi_csr transposed, h, s, product;
     double *ones = SPI_NEW(pool, double, a->rows);
@@ -73,9 +73,7 @@ static sp_status from_skew_part(spi_pool *pool, const spi_csr *a, int threads, d
     for (int32_t i = 0; i < a->rows; i++)
         ones[i] = 1;
     SPI_TRY(spi_csr_product(pool, &s, ones, &h, threads, &product));
-    *alpha = frobenius(&product) <= 1e-14 * frobenius(&h) * frobenius(&h) / sqrt(a->rows)
-                 ? 0
-                 : 2 * sqrt(frobenius(&product) / sqrt(a->rows));
+    *norm = frobenius(&product);
     return SP_STATUS_OK;
 }
 
@@ -88,23 +86,13 @@ sp_status spi_estimate_alpha(const spi_operands *operands, spi_estimate estimate
     spi_csr a, b[2]; /* B, then Bt */
     SPI_TRY(extract(operands, &scratch, velocity, velocity, &a));
     SPI_TRY(extract(operands, &scratch, pressure, velocity, &b[0]));
+    spi_norms norms = {.a = frobenius(&a), .b = frobenius(&b[0])};
     if (estimate == SPI_ESTIMATE_NORM_RATIO) {
-        double above, below;
         SPI_TRY(extract(operands, &scratch, velocity, pressure, &b[1]));
-        SPI_TRY(spectral_norm(2, b, SPI_MAX(n, m), operands->threads, &above));
-        SPI_TRY(spectral_norm(1, &a, n, operands->threads, &below));
-        *alpha = above / below;
-    } else if (estimate == SPI_ESTIMATE_SKEW) {
-        SPI_TRY(from_skew_part(&scratch, &a, operands->threads, alpha));
-    } else if (estimate == SPI_ESTIMATE_DPSS) {
-        *alpha = (frobenius(&a) + 2 * frobenius(&b[0])) / (2.0 * (n + m));
-    } else {
-        *alpha = (frobenius(&a) + frobenius(&b[0])) / (2 * sqrt(n));
+        SPI_TRY(spectral_norm(2, b, SPI_MAX(n, m), operands->threads, &norms.spectral_btb));
+        SPI_TRY(spectral_norm(1, &a, n, operands->threads, &norms.spectral_a));
     }
-    if (!isnormal(*alpha))
-        return SPI_FAIL(
-            SP_STATUS_UNSUITABLE,
-            "the published estimate of alpha is %g for this matrix%s; give a number, or auto",
-            *alpha, estimate == SPI_ESTIMATE_SKEW ? ", as for any symmetric A" : "");
-    return SP_STATUS_OK;
+    if (estimate == SPI_ESTIMATE_SKEW)
+        SPI_TRY(norm_of_skew_product(&scratch, &a, operands->threads, &norms.sh));
+    return spi_published_alpha(estimate, &norms, n, m, alpha);
 }

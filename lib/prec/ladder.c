@@ -37,7 +37,7 @@ sp_status spi_ladder_climb(const spi_request *request, spi_ladder *ladder, spi_e
         if (factored != SP_STATUS_OK)
             spi_append(why, sizeof why, "%s", sp_status_message());
         else if (!named && !last)
-            SPI_TRY(spi_trial_run(*executor, why));
+            SPI_TRY(spi_trial_run(*executor, ladder->block_patience, why));
         if (!why[0])
             return SP_STATUS_OK;
 
@@ -55,6 +55,7 @@ sp_status spi_ladder_climb(const spi_request *request, spi_ladder *ladder, spi_e
             return SPI_FAIL(status, "%.*s, and the fallback failed: %s", (int)strcspn(why, ";"),
                             why, sp_status_message());
         spi_executor_destroy(*executor);
+        spi_pool_free(&request->cache->spare);
         *executor = next;
         spi_ladder_advance(ladder, why);
     }

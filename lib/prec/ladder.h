@@ -29,6 +29,6 @@ void spi_ladder_advance(spi_ladder *ladder, const char *why);
 int64_t spi_ladder_patience(const spi_request *request, const spi_ladder *ladder);
 
 /* Runs a few steps of GMRES with one of auto's choices. `why` says what is poor, or is empty. */
-sp_status spi_trial_run(spi_executor *executor, char why[SPI_REASON_SIZE]);
+sp_status spi_trial_run(spi_executor *executor, double patience, char why[SPI_REASON_SIZE]);
 
 #endif

@@ -3,6 +3,8 @@
 
 #include "factor/static/numeric.h"
 
+#include <string.h>
+
 sp_status sp_prec_create(sp_system *system, const char *spec, sp_prec **prec)
 {
     SPI_REQUIRE(prec);
@@ -174,6 +176,14 @@ static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
             return SPI_FAIL(SP_STATUS_OUT_OF_ORDER, "%s; its statistics come with sp_prec_setup",
                             sp_status_message());
         return SP_STATUS_OK;
+    }
+    /* An option that was changed since the set-up reads back as it was set. */
+    const spi_options *wished = &prec->wishes.spec.options;
+    for (int row = 0; row < wished->count; row++) {
+        const spi_value now = wished->value[row], then = attempt->request.spec.options.value[row];
+        if ((now.word != then.word || now.number != then.number) &&
+            strcmp(wished->table[row].key, key) == 0)
+            return spi_query(wished, NULL, 0, key, found);
     }
     spi_options in_force = executor->spec.options;
     double steps = 0, capped = 0;

@@ -104,6 +104,17 @@ static inline double spi_spec_number(const spi_spec *spec, int row)
     return spec->options.value[row].number;
 }
 
+/* Puts the options that `host` was given over those of one of auto's own choices. */
+void spi_spec_overlay(spi_spec *spec, const spi_spec *host);
+
+/* Frobenius norms of A, B and S H, and 2-norms; an estimate needs only its own. */
+typedef struct {
+    double a, b, sh, spectral_a, spectral_btb;
+} spi_norms;
+
+sp_status spi_published_alpha(spi_estimate estimate, const spi_norms *norms, double n, double m,
+                              double *alpha);
+
 /* What the defaults need to know about a system. */
 typedef struct {
     double typical[2]; /* a and w */

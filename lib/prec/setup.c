@@ -37,6 +37,8 @@ static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
         spi_executor_destroy(*old);
         *old = NULL;
     }
+    if (spi_spec_word(&attempt.executor->spec, SPI_INNER) > SPI_INNER_STATIC)
+        spi_pool_free(&prec->cache.spare);
     const sp_status status = spi_ladder_climb(&attempt.request, &attempt.ladder, &attempt.executor);
     if (status == SP_STATUS_OK) {
         spi_executor_destroy(*old);
@@ -54,6 +56,7 @@ static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
         }
         spi_set_message("%s", cause);
     }
+    spi_pool_free(&prec->cache.spare);
     spi_saddle_release(undo.saddle);
     return status;
 }

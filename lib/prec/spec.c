@@ -88,6 +88,42 @@ sp_status spi_spec_check_values(const spi_spec *spec)
     return SP_STATUS_OK;
 }
 
+void spi_spec_overlay(spi_spec *spec, const spi_spec *host)
+{
+    for (int row = 0; row < host->options.count; row++)
+        if (spi_options_given(&host->options, row) &&
+            !(row == SPI_INNER && spi_spec_word(host, row) == SPI_INNER_AUTO)) {
+            spec->options.value[row] = host->options.value[row];
+            spec->options.given |= SPI_BIT(row);
+        }
+    spec->options.allowed |= SPI_BIT(SPI_SOLVES);
+    /* auto's shifts are relative to the weights, so without scaling the default serves. */
+    if (spi_spec_word(spec, SPI_SCALING) == SPI_SCALING_NONE)
+        spec->options.value[SPI_BETA].word = SPI_WORD_AUTO;
+    if (spi_spec_word(spec, SPI_INNER) == SPI_INNER_AUTO)
+        spec->options.value[SPI_INNER].word = SPI_INNER_STATIC;
+}
+
+sp_status spi_published_alpha(spi_estimate estimate, const spi_norms *norms, double n, double m,
+                              double *alpha)
+{
+    if (estimate == SPI_ESTIMATE_NORM_RATIO)
+        *alpha = norms->spectral_btb / norms->spectral_a;
+    else if (estimate == SPI_ESTIMATE_SKEW) /* the skew part of a symmetric A is round-off */
+        *alpha =
+            norms->sh * sqrt(n) <= 1e-14 * norms->a * norms->a ? 0 : 2 * sqrt(norms->sh / sqrt(n));
+    else if (estimate == SPI_ESTIMATE_DPSS)
+        *alpha = (norms->a + 2 * norms->b) / (2 * (n + m));
+    else
+        *alpha = (norms->a + norms->b) / (2 * sqrt(n));
+    if (!isnormal(*alpha))
+        return SPI_FAIL(
+            SP_STATUS_UNSUITABLE,
+            "the published estimate of alpha is %g for this matrix%s; give a number, or auto",
+            *alpha, estimate == SPI_ESTIMATE_SKEW ? ", as for any symmetric A" : "");
+    return SP_STATUS_OK;
+}
+
 /* Options may be set one by one in any order, so those that need each other meet only here. */
 static sp_status check_combination(const spi_spec *spec)
 {

@@ -6,15 +6,19 @@
 #include "core/text.h"
 #include "iterate/iterate.h"
 
+#include <math.h>
+
 /* What one application of a splitting has to leave of a random right-hand side to pass at once. */
 #define CONVINCING 2e-3
 
-typedef struct {
-    int steps;
-    double reduction;
-} demand;
-
-static const demand of_splitting = {6, 1e-10}, of_block_method = {4, 0.2};
+/* Failing that, it gets this many steps for this reduction. */
+#define SPLITTING_STEPS 6
+#define SPLITTING_REDUCTION 1e-10
+/* A block method that leaves the share q of a random pressure residual after BLOCK_STEPS needs
+ * about BLOCK_RATE / -log q steps for a solve. That holds within a third on cavities with
+ * viscosities from 1 to 0.001, on structured and unstructured meshes. */
+#define BLOCK_STEPS 4
+#define BLOCK_RATE 85
 
 typedef struct {
     spi_executor *executor;
@@ -59,7 +63,7 @@ static sp_status convinces_at_once(trial *t, double *b, double *x, double *r, bo
     return SP_STATUS_OK;
 }
 
-sp_status spi_trial_run(spi_executor *executor, char why[SPI_REASON_SIZE])
+sp_status spi_trial_run(spi_executor *executor, double patience, char why[SPI_REASON_SIZE])
 {
     SPI_SCRATCH(scratch);
     const spi_saddle *saddle = executor->request.saddle;
@@ -75,14 +79,19 @@ sp_status spi_trial_run(spi_executor *executor, char why[SPI_REASON_SIZE])
     if (convinced)
         return SP_STATUS_OK;
 
-    /* b = K x is consistent even with a null space that nobody knows of. */
-    const demand wanted = splitting ? of_splitting : of_block_method;
-    for (int64_t i = 0; i < t.space.size; i++)
-        x[i] = saddle->fixed[i] ? 0 : spi_noise(i) * saddle->col_scale[i];
-    SPI_TRY(multiply(&t, x, b));
+    if (splitting) {
+        /* b = K x is consistent even with a null space that nobody knows of. */
+        for (int64_t i = 0; i < t.space.size; i++)
+            x[i] = saddle->fixed[i] ? 0 : spi_noise(i) * saddle->col_scale[i];
+        SPI_TRY(multiply(&t, x, b));
+    } else {
+        for (int64_t i = 0; i < t.space.size; i++)
+            b[i] = saddle->is_pressure[i] ? spi_noise(i) / saddle->row_scale[i] : 0;
+        spi_saddle_make_consistent(saddle, false, b);
+    }
     spi_clear(t.space, x);
     const double size = spi_norm(t.space, saddle->row_scale, b);
-    t.target = wanted.reduction * size;
+    t.target = (splitting ? SPLITTING_REDUCTION : exp(-BLOCK_RATE / patience)) * size;
     spi_workspace work = {0};
     spi_iteration it = {.space = t.space,
                         .cycle = spi_gmres,
@@ -91,7 +100,7 @@ sp_status spi_trial_run(spi_executor *executor, char why[SPI_REASON_SIZE])
                         .precondition = precondition,
                         .judge = judge,
                         .weight = saddle->row_scale,
-                        .max_steps = wanted.steps,
+                        .max_steps = splitting ? SPLITTING_STEPS : BLOCK_STEPS,
                         .work = &work};
     const sp_status status = spi_iterate(&it, b, x, true);
     spi_workspace_free(&work);

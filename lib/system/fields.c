@@ -81,7 +81,8 @@ typedef struct {
     int32_t *member, *node_of;
 } pairing;
 
-/* A sum over the distinct nodes that row i couples to, or 0 for a row without neighbours. */
+/* A sum over the nodes that row i couples to in its component, or 0 for a row without neighbours.
+ */
 static uint64_t neighbourhood(const spi_saddle *saddle, const pairing *guess, int32_t i)
 {
     const spi_csr *k = saddle->k;
@@ -90,6 +91,25 @@ static uint64_t neighbourhood(const spi_saddle *saddle, const pairing *guess, in
         if (saddle->field[k->col[p]] == saddle->field[i] && k->col[p] != i)
             sum += spi_mix((uint64_t)guess->node_of[k->col[p]]);
     return sum;
+}
+
+/* Components may be coupled, but only between nodes that are neighbours anyway. */
+static bool couples_within_reach(const spi_saddle *saddle, const pairing *guess, int32_t i)
+{
+    const spi_csr *k = saddle->k;
+    for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
+        const int32_t j = k->col[p];
+        if (saddle->field[j] == SPI_PRESSURE || saddle->field[j] == saddle->field[i])
+            continue;
+        const int32_t twin =
+            guess->member[(int64_t)saddle->field[i] * guess->nodes + guess->node_of[j]];
+        int64_t q = k->start[i];
+        while (q < k->start[i + 1] && k->col[q] != twin)
+            q++;
+        if (q == k->start[i + 1])
+            return false;
+    }
+    return true;
 }
 
 static bool share_a_pressure(const spi_saddle *saddle, int32_t i, int32_t j)
@@ -116,7 +136,8 @@ static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike,
         for (int c = 1; first != 0 && c < guess->components; c++) {
             const int32_t i = guess->member[(int64_t)c * guess->nodes + v];
             tried++;
-            same += neighbourhood(saddle, guess, i) == first;
+            same +=
+                neighbourhood(saddle, guess, i) == first && couples_within_reach(saddle, guess, i);
             touching += share_a_pressure(saddle, guess->member[v], i);
         }
     }

@@ -69,30 +69,35 @@ class Bench:
         self.scratch = scratch
         self.rounds = rounds
         self.files: list[str] = []
+        self.missed: list[str] = []
 
     def generate(self, problems: tuple[str, ...]) -> None:
         self.files = [str(self.scratch / f"system-{k}") for k in range(len(problems))]
         for problem, file in zip(problems, self.files):
             subprocess.run([self.workers / "worker", "generate", problem, file], check=True)
 
-    def run(self, entry: Entry, limit: float | None = None, bandwidth: bool = False) -> Run | None:
-        """None if the solver fails, misses the tolerance or passes the limit."""
+    def run(self, entry: Entry, limit: float | None = None, kernels: bool = False) -> Run | None:
+        """None if the solver passes the limit or misses the tolerance."""
         setting = entry.setting
         threads = str(entry.threads)
         environment = os.environ | {"OMP_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
-        if bandwidth:
-            environment["BENCH_BANDWIDTH"] = "1"
+        if kernels:
+            environment["BENCH_KERNELS"] = "1"
         command = [str(self.workers / setting.worker), setting.kind, setting.options, *self.files]
         try:
             output = subprocess.run(command, env=environment, timeout=limit, check=True,
                                     capture_output=True, text=True).stdout
-        except (subprocess.TimeoutExpired, subprocess.CalledProcessError) as failure:
-            print(f"  {setting.family}, {setting.name}: {type(failure).__name__}", file=sys.stderr)
+        except subprocess.TimeoutExpired:
+            print(f"  {setting.family}, {setting.name}: too slow", file=sys.stderr)
             return None
+        except subprocess.CalledProcessError as failure:
+            sys.exit(f"{setting.family}, {setting.name} failed:\n{failure.stderr}")
         run: Run = json.loads(output.splitlines()[-1])
         run["total"] = run["setup"] + run["solve"]
         print(f"  {setting.family}, {setting.name}, {threads}: {run['total']:.3f} s,"
               f" {run['mebibytes']:.0f} MiB, residual {run['residual']:.0e}", file=sys.stderr)
+        if run["residual"] > TOLERANCE:
+            self.missed.append(f"{setting.family} ({setting.name})")
         return run if run["residual"] <= TOLERANCE else None
 
     def screen(self, settings: list[Setting]) -> list[Entry]:
@@ -113,10 +118,10 @@ class Bench:
             attempt(Entry(entry.setting, 1))
         return [entry for _, entry in best.values()]
 
-    def interleave(self, entries: list[Entry]) -> None:
-        for _ in range(self.rounds):
+    def interleave(self, entries: list[Entry], kernels: bool = False, rounds: int = 0) -> None:
+        for _ in range(rounds or self.rounds):
             for entry in entries:
-                run = self.run(entry)
+                run = self.run(entry, kernels=kernels)
                 if not run:
                     sys.exit(f"{entry.setting.family} failed in a timed round")
                 entry.runs.append(run)
@@ -176,12 +181,12 @@ def print_scaling(bench: Bench) -> None:
     for grid in (256, 512, 816):
         bench.generate((f"cavity grid={grid}",))
         two, one, rates = Entry(OURS, 2), Entry(OURS, 1), Entry(OURS, 2)
-        bench.interleave([two, one])
-        rates.runs = [run for _ in range(3) if (run := bench.run(rates, bandwidth=True))]
+        bench.interleave([two])
+        bench.interleave([rates, one], kernels=True, rounds=min(3, bench.rounds))
         rate, bandwidth = rates.median("apply_rate") / 1e9, rates.median("bandwidth") / 1e9
         print(f"| grid {grid} | {two.median('unknowns'):,.0f} | {two.median('total'):.2f}"
               f" | {two.median('mebibytes'):.0f}"
-              f" | {one.median('numeric') / two.median('numeric'):.2f}×"
+              f" | {one.median('numeric') / rates.median('numeric'):.2f}×"
               f" | {rate:.0f} | {bandwidth:.0f} | {rate / bandwidth:.0%} |")
         rows.append(two)
     print(f"\nFrom the first row to the last, time grows"
@@ -206,6 +211,8 @@ def main() -> None:
         if results:
             bars = print_summary(results)
             print_details(results)
+            if bench.missed:
+                print("\nMissed the tolerance somewhere: " + "; ".join(sorted(set(bench.missed))))
             if arguments.svg:
                 arguments.svg.write_text(draw_bars(bars), encoding="utf-8")
         if "scaling" in chosen:

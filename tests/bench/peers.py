@@ -23,7 +23,7 @@ SCHUR = (
     " -pc_fieldsplit_schur_fact_type upper"
     " -fieldsplit_u_ksp_type preonly -fieldsplit_p_ksp_type preonly"
 )
-MASS = "-fieldsplit_p_pc_type cholesky -fieldsplit_p_pc_factor_mat_solver_type cholmod"
+MASS = "-fieldsplit_p_pc_type cholesky -fieldsplit_p_pc_factor_mat_ordering_type nd"
 LSC = (
     "-pc_fieldsplit_schur_precondition self -fieldsplit_p_pc_type lsc"
     " -fieldsplit_p_pc_lsc_scale_diag -fieldsplit_p_lsc_ksp_type preonly"

@@ -86,10 +86,16 @@ static void report_ours(const problem *p)
     const char *method, *precision;
     check(sp_prec_get_text(prec, "method", &method));
     check(sp_prec_get_text(prec, "precision", &precision));
-    printf(", \"method\": \"%s\", \"numeric\": %g", method, number("numeric_seconds"));
-    if (!getenv("BENCH_BANDWIDTH"))
+    printf(", \"method\": \"%s\"", method);
+    if (!getenv("BENCH_KERNELS"))
         return;
-    double *z = ALLOCATE(double, p->k.rows), best = INFINITY;
+    double *z = ALLOCATE(double, p->k.rows), best = INFINITY, numeric = INFINITY;
+    /* In memory that has been touched, so that the kernels alone are timed. */
+    for (int round = 0; round < 3; round++) {
+        check(sp_prec_setup(prec));
+        numeric = fmin(numeric, number("numeric_seconds"));
+    }
+    printf(", \"numeric\": %g", numeric);
     for (int round = 0; round < 5; round++) {
         const double start = seconds_now();
         check(sp_prec_apply(prec, p->rhs, z));

@@ -26,6 +26,7 @@ typedef struct {
     spi_symbolic *symbolic;
     const spi_kernels *kernels;
     spi_numeric numeric;
+    spi_pool storage; /* of the factors alone */
     double *x, *lane_work;
 } static_inner;
 
@@ -161,10 +162,20 @@ static sp_status allocate(static_inner *self)
     spi_pool *pool = &self->base.pool;
     spi_numeric *numeric = &self->numeric;
     const spi_symbolic *symbolic = self->symbolic;
-    for (int side = 0; side < numeric->sides; side++)
-        numeric->factor[side] = numeric->factor[1] =
-            spi_pool_get(pool, symbolic->factor_start[symbolic->fronts] + SPI_SLACK,
-                         (size_t)self->kernels->real_size, true);
+    spi_cache *cache = self->base.settings.cache;
+    const size_t real_size = (size_t)self->kernels->real_size;
+    const size_t side_bytes = (size_t)symbolic->factor_start[symbolic->fronts] * real_size;
+    const size_t bytes = (size_t)numeric->sides * side_bytes + SPI_SLACK * real_size;
+    if (cache->spare.bytes == bytes) {
+        self->storage = spi_pool_take(&cache->spare);
+        numeric->factor[0] = cache->spare_storage;
+    } else {
+        spi_pool_free(&cache->spare);
+        numeric->factor[0] = SPI_NEW(&self->storage, char, bytes);
+        SPI_TRY(spi_pool_status(&self->storage));
+    }
+    numeric->factor[1] = (char *)numeric->factor[0] + (size_t)(numeric->sides - 1) * side_bytes;
+    memset((char *)numeric->factor[1] + side_bytes, 0, SPI_SLACK * real_size);
     numeric->inverse_pivot = SPI_NEW(pool, double, symbolic->size);
     self->x = SPI_NEW(pool, double, (int64_t)SPI_BATCH * symbolic->size);
     self->lane_work =
@@ -298,4 +309,16 @@ static sp_status solve(spi_inner *inner, int count, double *const *x, bool trans
     return SP_STATUS_OK;
 }
 
-const spi_backend spi_inner_static = {sizeof(static_inner), analyse, factor, NULL, solve, NULL};
+static void release(spi_inner *inner)
+{
+    static_inner *self = (static_inner *)inner;
+    spi_cache *cache = inner->settings.cache;
+    if (self->storage.bytes > cache->spare.bytes) {
+        spi_pool_free(&cache->spare);
+        cache->spare = spi_pool_take(&self->storage);
+        cache->spare_storage = self->numeric.factor[0];
+    }
+    spi_pool_free(&self->storage);
+}
+
+const spi_backend spi_inner_static = {sizeof(static_inner), analyse, factor, NULL, solve, release};

@@ -1,0 +1,242 @@
+/* A stage as a KSP. */
+#include "petsc/distributed.h"
+
+static PetscErrorCode solve_directly(KSP ksp)
+{
+    PC pc;
+    PetscFunctionBegin;
+    PetscCall(KSPSetType(ksp, KSPPREONLY));
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(PCSetType(pc, PCLU));
+#ifdef PETSC_HAVE_MUMPS
+    Mat factor;
+    PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
+    /* Small pressure shifts delay pivots, for which MUMPS's default allowance is too small. */
+
+    PetscCall(PCFactorSetUpMatSolverType(pc));
+    PetscCall(PCFactorGetMatrix(pc, &factor));
+    PetscCall(MatMumpsSetIcntl(factor, 14, 100));
+#endif
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode solve_iteratively(KSP ksp, const spi_spec *spec)
+{
+    PC pc;
+    PetscFunctionBegin;
+    PetscCall(KSPSetType(ksp, spi_spec_word(spec, SPI_INNER) == SPI_INNER_CG ? KSPCG : KSPGMRES));
+    PetscCall(KSPGMRESSetRestart(ksp, (PetscInt)spi_spec_number(spec, SPI_INNER_RESTART)));
+    PetscCall(
+        KSPSetTolerances(ksp, spi_spec_number(spec, SPI_INNER_RTOL), PETSC_DEFAULT, PETSC_DEFAULT,
+                         (PetscInt)fmin(spi_spec_number(spec, SPI_INNER_MAX_ITERATIONS), 1e9)));
+    PetscCall(KSPGetPC(ksp, &pc));
+#ifdef PETSC_HAVE_HYPRE
+    PetscCall(PCSetType(pc, PCHYPRE));
+#else
+    PetscCall(PCSetType(pc, PCGAMG));
+#endif
+    PetscFunctionReturn(0);
+}
+
+/* The papers' inexact solve: the pressures are eliminated, and the velocities iterated on. */
+static PetscErrorCode eliminate_pressures(const spi_blocks *blocks, const spi_spec *spec,
+                                          const spi_stage_solver *solver)
+{
+    PetscInt first, end, pressures, count;
+    IS part[2];
+    KSP *inner;
+    PC pc;
+    PetscFunctionBegin;
+    PetscCall(MatGetOwnershipRange(solver->matrix, &first, &end));
+    PetscCall(ISGetLocalSize(blocks->rows[1], &pressures));
+    PetscCall(ISCreateStride(blocks->comm, pressures, end - pressures, 1, &part[0]));
+    PetscCall(ISCreateStride(blocks->comm, end - first - pressures, first, 1, &part[1]));
+    PetscCall(KSPSetType(solver->ksp, KSPPREONLY));
+    PetscCall(KSPGetPC(solver->ksp, &pc));
+    PetscCall(PCSetType(pc, PCFIELDSPLIT));
+    PetscCall(PCFieldSplitSetIS(pc, "p", part[0]));
+    PetscCall(PCFieldSplitSetIS(pc, "u", part[1]));
+    PetscCall(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
+    PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_SELFP, NULL));
+    PetscCall(PCSetUp(pc));
+    PetscCall(PCFieldSplitGetSubKSP(pc, &count, &inner));
+    PetscCall(solve_directly(inner[0]));
+    PetscCall(solve_iteratively(inner[1], spec));
+    for (int k = 0; k < 2; k++) {
+        PetscCall(KSPSetFromOptions(inner[k]));
+        PetscCall(ISDestroy(&part[k]));
+    }
+    PetscCall(PetscFree(inner));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode same_pattern(Mat a, Mat b, PetscBool *same)
+{
+    PetscInt range[2][2];
+    PetscFunctionBegin;
+    PetscCall(MatGetOwnershipRange(a, &range[0][0], &range[0][1]));
+    PetscCall(MatGetOwnershipRange(b, &range[1][0], &range[1][1]));
+    *same = range[0][0] == range[1][0] && range[0][1] == range[1][1] ? PETSC_TRUE : PETSC_FALSE;
+    for (PetscInt i = range[0][0]; *same && i < range[0][1]; i++) {
+        PetscInt length[2];
+        const PetscInt *col[2];
+        PetscCall(MatGetRow(a, i, &length[0], &col[0], NULL));
+        PetscCall(MatGetRow(b, i, &length[1], &col[1], NULL));
+        *same = length[0] == length[1] ? PETSC_TRUE : PETSC_FALSE;
+        for (PetscInt p = 0; *same && p < length[0]; p++)
+            *same = col[0][p] == col[1][p] ? PETSC_TRUE : PETSC_FALSE;
+        PetscCall(MatRestoreRow(b, i, &length[1], &col[1], NULL));
+        PetscCall(MatRestoreRow(a, i, &length[0], &col[0], NULL));
+    }
+    PetscCallMPI(
+        MPI_Allreduce(MPI_IN_PLACE, same, 1, MPIU_BOOL, MPI_LAND, PetscObjectComm((PetscObject)a)));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_stage_destroy(spi_stage_solver *solver)
+{
+    PetscFunctionBegin;
+    PetscCall(KSPDestroy(&solver->ksp));
+    PetscCall(MatDestroy(&solver->matrix));
+    PetscCall(VecDestroy(&solver->b));
+    PetscCall(VecDestroy(&solver->x));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode create_ksp(const spi_blocks *blocks, const spi_spec *spec,
+                                 const spi_step *step, const char *prefix, spi_stage_solver *solver)
+{
+    PetscFunctionBegin;
+    solver->analyses++;
+    PetscCall(MatCreateVecs(solver->matrix, &solver->x, &solver->b));
+    PetscCall(KSPCreate(blocks->comm, &solver->ksp));
+    PetscCall(KSPSetOptionsPrefix(solver->ksp, prefix));
+    PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
+    if (spi_spec_word(spec, SPI_INNER) < SPI_INNER_CG || step->target < 0 ||
+        spi_may_be_singular(step))
+        PetscCall(solve_directly(solver->ksp));
+    else if (step->source < 0)
+        PetscCall(solve_iteratively(solver->ksp, spec));
+    else
+        PetscCall(eliminate_pressures(blocks, spec, solver));
+    PetscCall(KSPSetFromOptions(solver->ksp));
+    PetscFunctionReturn(0);
+}
+
+/* New values go into the old matrix if the pattern allows, so that its KSP keeps its analysis. */
+static PetscErrorCode factor(const spi_blocks *blocks, const spi_spec *spec, const spi_step *step,
+                             const char *prefix, spi_stage_solver *solver)
+{
+    Mat matrix;
+    PetscBool same = PETSC_FALSE;
+    PetscFunctionBegin;
+    PetscCall(spi_blocks_stage(blocks, step, solver->floor, &matrix));
+    if (solver->matrix)
+        PetscCall(same_pattern(matrix, solver->matrix, &same));
+    if (same) {
+        PetscCall(MatCopy(matrix, solver->matrix, SUBSET_NONZERO_PATTERN));
+        PetscCall(MatDestroy(&matrix));
+        PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
+    } else {
+        PetscCall(spi_stage_destroy(solver));
+        solver->matrix = matrix;
+        PetscCall(create_ksp(blocks, spec, step, prefix, solver));
+    }
+    PetscCall(KSPSetUp(solver->ksp));
+    PetscFunctionReturn(0);
+}
+
+/* Copies between a register, or one component of it, and `part`, which then moves on. */
+static PetscErrorCode exchange(Vec whole, IS component, PetscScalar **part, bool inward)
+{
+    PetscScalar *value;
+    const PetscInt *row = NULL;
+    PetscInt first, count;
+    PetscFunctionBegin;
+    if (!whole)
+        PetscFunctionReturn(0);
+    PetscCall(VecGetOwnershipRange(whole, &first, NULL));
+    PetscCall(component ? ISGetLocalSize(component, &count) : VecGetLocalSize(whole, &count));
+    if (component)
+        PetscCall(ISGetIndices(component, &row));
+    PetscCall(VecGetArray(whole, &value));
+    for (PetscInt k = 0; k < count; k++, ++*part) {
+        PetscScalar *own = &value[row ? row[k] - first : k];
+        *(inward ? *part : own) = inward ? *own : **part;
+    }
+    PetscCall(VecRestoreArray(whole, &value));
+    if (component)
+        PetscCall(ISRestoreIndices(component, &row));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode exchange_both(Vec stage, Vec u, IS component, Vec p, bool inward)
+{
+    PetscScalar *array, *next;
+    PetscFunctionBegin;
+    PetscCall(VecGetArray(stage, &array));
+    next = array;
+    PetscCall(exchange(u, component, &next, inward));
+    PetscCall(exchange(p, NULL, &next, inward));
+    PetscCall(VecRestoreArray(stage, &array));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_stage_solve(const spi_blocks *blocks, const spi_step *step,
+                               const spi_stage_solver *solver, Vec u, Vec p, PetscBool transpose)
+{
+    IS component = step->component >= 0 ? blocks->component[step->component] : NULL;
+    KSPConvergedReason reason;
+    PetscFunctionBegin;
+    PetscCall(exchange_both(solver->b, u, component, p, true));
+    PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(solver->ksp, solver->b, solver->x));
+    PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+    PetscCheck(reason != KSP_DIVERGED_PC_FAILED, blocks->comm, PETSC_ERR_NOT_CONVERGED,
+               "splitprec: a stage could not be factored; -ksp_error_if_not_converged with its "
+               "prefix says why");
+    PetscCall(exchange_both(solver->x, u, component, p, false));
+    PetscFunctionReturn(0);
+}
+
+/* The power method of spi_inner_rests_on. */
+static PetscErrorCode rests_on_floor(const spi_blocks *blocks, const spi_step *step,
+                                     const spi_stage_solver *solver, bool *rests)
+{
+    Vec u = NULL, p, floor;
+    double before = 0, after;
+    PetscFunctionBegin;
+    PetscCall(spi_blocks_floor(blocks, step, solver->floor, &floor));
+    PetscCall(VecDuplicate(floor, &p));
+    PetscCall(VecSetRandom(p, NULL));
+    if (step->target >= 0)
+        PetscCall(VecDuplicate(blocks->weight[0], &u));
+    for (int round = 0; round < 3; round++) {
+        PetscCall(VecNorm(p, NORM_2, &before));
+        PetscCall(VecPointwiseMult(p, floor, p));
+        if (u)
+            PetscCall(VecSet(u, 0));
+        PetscCall(spi_stage_solve(blocks, step, solver, u, p, PETSC_FALSE));
+    }
+    PetscCall(VecNorm(p, NORM_2, &after));
+    *rests = after > 0.5 * before;
+    PetscCall(VecDestroy(&u));
+    PetscCall(VecDestroy(&p));
+    PetscCall(VecDestroy(&floor));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_stage_setup(const spi_blocks *blocks, const spi_spec *spec, const spi_step *step,
+                               const char *prefix, spi_stage_solver *solver)
+{
+    bool rests = true;
+    PetscFunctionBegin;
+    solver->floor = spi_may_be_singular(step) ? spi_spec_floor(spec, false) : 0;
+    PetscCall(factor(blocks, spec, step, prefix, solver));
+    if (solver->floor > 0)
+        PetscCall(rests_on_floor(blocks, step, solver, &rests));
+    if (!rests) {
+        solver->floor = 0;
+        PetscCall(factor(blocks, spec, step, prefix, solver));
+    }
+    PetscFunctionReturn(0);
+}

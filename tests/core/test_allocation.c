@@ -1,0 +1,200 @@
+/* Fails each allocation in turn, the library's through the linker's --wrap and SuiteSparse's
+ * through its hooks. The failed call is then repeated, and has to succeed. */
+#include "support.h"
+
+#include "core/memory.h"
+
+#include <SuiteSparse_config.h>
+
+static _Atomic long calls, live, doomed = -1;
+
+static bool granted(void)
+{
+    return ++calls != doomed;
+}
+
+/* NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names. */
+__typeof__(spi_memory_acquire) __real_spi_memory_acquire, __wrap_spi_memory_acquire;
+__typeof__(spi_memory_release) __real_spi_memory_release, __wrap_spi_memory_release;
+
+void *__wrap_spi_memory_acquire(size_t *bytes, bool *zeroed)
+{
+    void *memory = granted() ? __real_spi_memory_acquire(bytes, zeroed) : NULL;
+    live += memory != NULL;
+    return memory;
+}
+
+void __wrap_spi_memory_release(void *memory, size_t bytes)
+{
+    live--;
+    __real_spi_memory_release(memory, bytes);
+}
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+static void *hooked_realloc(void *old, size_t size)
+{
+    void *memory = granted() ? realloc(old, size) : NULL;
+    live += memory && !old;
+    return memory;
+}
+
+static void *hooked_malloc(size_t size)
+{
+    return hooked_realloc(NULL, size);
+}
+
+static void *hooked_calloc(size_t count, size_t size)
+{
+    void *memory = hooked_malloc(count * size);
+    return memory ? memset(memory, 0, count * size) : NULL;
+}
+
+static void hooked_free(void *memory)
+{
+    live -= memory != NULL;
+    free(memory);
+}
+
+static void hook_suitesparse(void)
+{
+#if SUITESPARSE_MAIN_VERSION >= 7
+    SuiteSparse_config_malloc_func_set(hooked_malloc);
+    SuiteSparse_config_calloc_func_set(hooked_calloc);
+    SuiteSparse_config_realloc_func_set(hooked_realloc);
+    SuiteSparse_config_free_func_set(hooked_free);
+#else
+    SuiteSparse_config.malloc_func = hooked_malloc;
+    SuiteSparse_config.calloc_func = hooked_calloc;
+    SuiteSparse_config.realloc_func = hooked_realloc;
+    SuiteSparse_config.free_func = hooked_free;
+#endif
+}
+
+static bool needs_repeating(sp_status status)
+{
+    EXPECT(status == SP_STATUS_OK ||
+               (status == SP_STATUS_OUT_OF_MEMORY && strstr(sp_status_message(), "out of memory")),
+           "allocation %ld: %s: %s", (long)doomed, sp_status_name(status), sp_status_message());
+    return status != SP_STATUS_OK;
+}
+
+#define TWICE(call) (needs_repeating(call) ? OK(call) : (void)0)
+
+static void solve_twice(const problem *p, const char *spec, double *x)
+{
+    sp_system *system;
+    sp_prec *prec;
+    sp_krylov *krylov;
+    TWICE(sp_system_create(&system));
+    TWICE(problem_load(p, system));
+    TWICE(sp_prec_create(system, spec, &prec));
+    TWICE(sp_krylov_create(system, prec, NULL, &krylov));
+    TWICE(sp_prec_setup(prec));
+    const bool failed = needs_repeating(sp_prec_setup(prec));
+    const long before = calls;
+    OK(sp_prec_apply(prec, p->rhs, x));
+    OK(sp_prec_apply_transpose(prec, p->rhs, x));
+    EXPECT(calls == before, "%s: apply allocates", spec);
+    if (failed)
+        OK(sp_prec_setup(prec));
+    TWICE(sp_krylov_solve(krylov, p->rhs, x));
+    sp_krylov_destroy(krylov);
+    sp_prec_destroy(prec);
+    sp_system_destroy(system);
+}
+
+/* Files, other input forms and spectra. */
+static void use_the_rest(const problem *p, const char *path, double *x)
+{
+    const int64_t n = p->k.rows;
+    int32_t row[3], col[3];
+    int64_t count;
+    sp_market *market;
+    sp_system *system;
+    TWICE(sp_market_read(path, &market));
+    OK(sp_market_get_triplets(market, row, col, x, 0));
+    sp_market_destroy(market);
+    TWICE(sp_system_create(&system));
+    TWICE(sp_system_set_triplets(system, SP_BLOCK_K11, 2, 2, 3, row, col, x, SP_FLAG_ONE_TRIANGLE));
+    TWICE(sp_system_begin_elements(system, SP_BLOCK_K21, 1, 2));
+    TWICE(sp_system_add_element(system, SP_BLOCK_K21, 1, row, 2, row, x, 0));
+    TWICE(sp_system_set_fields(system, 3, (int32_t[]){0, 0, 1}));
+    TWICE(sp_system_assemble(system));
+    TWICE(sp_spectrum_eigenvalues(system, NULL, x, x + 3));
+    TWICE(sp_spectrum_ritz(system, NULL, 2, x, x + 3, &count));
+    for (int64_t i = 0; i < n; i++)
+        x[i] = i >= p->velocities;
+    TWICE(sp_system_set_csc(system, SP_BLOCK_K, n, n, p->k.start, p->k.col, p->k.val, 0));
+    TWICE(sp_system_set_nullspace(system, n, 1, x));
+    TWICE(sp_system_set_field_sizes(system, 2, (int64_t[]){p->velocities, n - p->velocities}));
+    TWICE(sp_system_assemble(system));
+    sp_system_destroy(system);
+}
+
+static void fail_each(void (*scenario)(const problem *, const char *, double *),
+                      const char *problem_spec, const char *argument)
+{
+    const problem *p = generated(problem_spec);
+    double *x = TEMPORARY(double, p->k.rows), *reference = TEMPORARY(double, p->k.rows);
+    hook_suitesparse();
+    doomed = -1;
+    calls = 0;
+    scenario(p, argument, reference);
+    const long total = calls;
+    for (doomed = 1; doomed <= total; doomed++) {
+        calls = 0;
+        scenario(p, argument, x);
+        EXPECT(live == 0, "%s: failing allocation %ld leaks %ld blocks", argument, (long)doomed,
+               (long)live);
+        EXPECT(distance(p->k.rows, x, reference) < 1e-6,
+               "%s: failing allocation %ld changes the result", argument, (long)doomed);
+    }
+    doomed = -1;
+    assert_true(total > 50);
+}
+
+TEST(the_static_solver)
+{
+    fail_each(solve_twice, "cavity grid=6", "auto");
+    fail_each(solve_twice, "huang grid=14", "ss alpha=estimate ordering=dissection");
+    fail_each(solve_twice, "cavity grid=4", "schur_full");
+    fail_each(solve_twice, "cavity grid=4", "sfhss alpha=estimate");
+}
+
+TEST(the_other_inner_solvers)
+{
+    fail_each(solve_twice, "cavity grid=4", "rdf inner=umfpack");
+    fail_each(solve_twice, "stokes grid=4", "hss inner=cholmod");
+    fail_each(solve_twice, "stokes grid=4 element=q1p0", "ss inner=cg");
+    fail_each(solve_twice, "cavity grid=4", "al inner=gmres");
+}
+
+TEST(files_forms_and_spectra)
+{
+    const char *path = "allocation-test.mtx";
+    OK(sp_market_write_triplets(path, 2, 2, 3, (int32_t[]){0, 1, 1}, (int32_t[]){0, 0, 1},
+                                (double[]){2, 1, 3}, 0));
+    fail_each(use_the_rest, "stokes grid=4", path);
+    remove(path);
+}
+
+TEST(a_long_sequence_does_not_grow)
+{
+    const problem *p = generated("cavity grid=8");
+    sp_system *system = system_of(p);
+    sp_prec *prec = prec_of(system, "auto");
+    sp_krylov *krylov = krylov_of(system, prec, NULL);
+    double *x = TEMPORARY(double, p->k.rows);
+    long settled = 0;
+    for (int step = 0; step < 20; step++) {
+        p->k.val[p->k.start[10] + 1] *= 1.01;
+        OK(problem_load(p, system));
+        OK(sp_prec_setup(prec));
+        OK(sp_krylov_solve(krylov, p->rhs, x));
+        settled = step == 0 ? live : settled;
+        assert_int_equal(live, settled);
+    }
+}
+
+RUN_TESTS(CASE(the_static_solver), CASE(the_other_inner_solvers), CASE(files_forms_and_spectra),
+          CASE(a_long_sequence_does_not_grow))

@@ -1,0 +1,150 @@
+#include "support.h"
+
+#include <glob.h>
+#include <signal.h>
+#include <sys/resource.h>
+
+#define PATH "market-test.mtx"
+#define BANNER "%%MatrixMarket matrix "
+
+static const char *saved_bytes(const void *bytes, size_t length)
+{
+    FILE *file = fopen(PATH, "wb");
+    EXPECT(file && fwrite(bytes, 1, length, file) == length && fclose(file) == 0,
+           "cannot write " PATH);
+    return PATH;
+}
+
+static const char *saved(const char *contents)
+{
+    return saved_bytes(contents, strlen(contents));
+}
+
+static void expect_values(const char *path, int64_t rows, int64_t count, const double *values)
+{
+    int64_t found;
+    const double *read = read_array(path, &found);
+    assert_int_equal(found, rows);
+    assert_true(distance(count, read, values) == 0);
+}
+
+TEST(one_matrix_as_people_write_it)
+{
+    const char *const files[] = {
+        BANNER "coordinate real general\n2 2 4\n1 1 1.5\n2 1 -2\n1 2 -2\n2 2 300\n",
+        BANNER "coordinate real symmetric\n2 2 3\n1 1 1.5\n2 1 -2\n2 2 300",
+        BANNER "coordinate real symmetric\n2 2 4\n1 1 1\n1 2 -2\n2 2 300\n1 1 .5\n",
+        BANNER "array real symmetric\r2 2\r1.5\r-2\r300\r",
+        BANNER "array real general\r\n2 2\r\n0.15D+01 -2.\r\n-.2d1\r\n+3E2\r\n\r\n",
+        "\xef\xbb\xbf\n% by hand\n  %%matrixmarket  MATRIX\tArray Double\n\n# size\n 2\t2 % "
+        "square\n1.5\n%\n\xe2\x88\x92"
+        "2\n-2\n0.3000+003\n",
+        "2 2 4\n1 1 1.5\n2 1 -2\n1.0 2.0 -2\n2 2 300\n",
+        "% no banner\n2 2\n1.5\n-2\n-2\n300\n"};
+    const double expected[] = {1.5, -2, -2, 300};
+    for (int f = 0; f < COUNT(files); f++)
+        expect_values(saved(files[f]), 2, 4, expected);
+    for (int form = 0; form < 4; form++) {
+        char wide[256] = {0};
+        const int big = form & 1, mark = form & 2;
+        wide[big] = (char)0xff;
+        wide[!big] = (char)0xfe;
+        for (size_t k = 0; files[0][k]; k++)
+            wide[2 + 2 * k + (size_t)big] = files[0][k];
+        expect_values(saved_bytes(wide + 2 - mark, 2 * strlen(files[0]) + (size_t)mark), 2, 4,
+                      expected);
+    }
+    expect_values(saved(BANNER "coordinate integer skew-symmetric\n2 2 1\n2 1 7\n"), 2, 4,
+                  (double[]){0, 7, -7, 0});
+    expect_values(saved(BANNER "array real skew-symmetric\n2 2\n7\n"), 2, 4,
+                  (double[]){0, 7, -7, 0});
+    expect_values(saved("3\n1\n2\n"), 3, 3, (double[]){3, 1, 2});
+    expect_values(saved("3 1 2"), 1, 3, (double[]){3, 1, 2});
+}
+
+TEST(a_bad_file_gets_its_line_and_cause)
+{
+    const char *const cases[][2] = {
+        {"", ":1: the file holds no numbers"},
+        {BANNER "coordinate pattern general\n1 1 1\n1 1\n", ":1: the file holds only a pattern"},
+        {BANNER "coordinate complex general\n1 1 1\n1 1 1 1\n", ":1: the file holds complex"},
+        {BANNER "coordinate real general\n1 1 1\n1 1 1 1\n", ":3: the line has more"},
+        {BANNER "coordinate real symetric\n1 1 1\n1 1 1\n",
+         ":1: the banner has the unknown word 'symetric'"},
+        {BANNER "coordinate real general\n2 2 2\n1 1 1.00000000\n", ":3: the file is cut short"},
+        {BANNER "coordinate real general\n2 2 2\n1 1 1.00000000\n2 2", ":4: the line ends"},
+        {BANNER "coordinate real general\n2 2 1\n1 1 1\n2 2 1\n", ":4: there are more entries"},
+        {BANNER "coordinate real general\n2 2 1\n\n3 1 1\n",
+         ":4: the row 3 is not an integer from 1 to 2"},
+        {BANNER "coordinate real general\n2 2 1\n1 0 1\n", ":3: the column 0"},
+        {BANNER "coordinate real general\n2 2 1\n1 1 abc\n", ":3: 'abc' is not a finite number"},
+        {BANNER "coordinate real general\n2 2 1\n1 1 NaN\n", ":3: 'NaN'"},
+        {BANNER "coordinate real general\n2 2 1\n1 1 1,5\n", "decimals with a point"},
+        {BANNER "coordinate real general\n9 9 999999999999\n1 1 1\n", ":2: the header claims"},
+        {BANNER "array real general\n2000000000 2000000000\n1\n", ":2: the header claims"},
+        {BANNER "coordinate real symmetric\n2 2 2\n2 1 1\n1 2 1\n", "mirror image"},
+        {BANNER "coordinate real symmetric\n2 3 0\n", "must be square"},
+        {"2 2 3\n1 1 1\n2 1 1\n2 2 1\n", "whether the matrix is symmetric"},
+        {"1 2\n3 4\n", "no %%MatrixMarket banner"},
+        {"\x1f\x8b\x08", "compressed"}};
+    sp_market *market;
+    for (int c = 0; c < COUNT(cases); c++) {
+        REFUSED(sp_market_read(saved(cases[c][0]), &market), SP_STATUS_FILE, cases[c][1]);
+        assert_non_null(strstr(sp_status_message(), PATH));
+    }
+    REFUSED(sp_market_read("no/such/file", &market), SP_STATUS_FILE, "no/such/file");
+}
+
+TEST(files_of_other_tools)
+{
+    glob_t found;
+    assert_int_equal(glob(data_path("matrix-market/*.mtx"), 0, NULL, &found), 0);
+    assert_int_equal(glob(data_path("public/*/*.m[mt]*"), GLOB_APPEND, NULL, &found), 0);
+    assert_int_equal(found.gl_pathc, 28);
+    for (size_t f = 0; f < found.gl_pathc; f++) {
+        sp_market *market;
+        if (strstr(found.gl_pathv[f], "can___24"))
+            REFUSED(sp_market_read(found.gl_pathv[f], &market), SP_STATUS_FILE, "pattern");
+        else
+            assert_true(read_matrix(found.gl_pathv[f]).rows > 0);
+    }
+    globfree(&found);
+    const char *const same[][2] = {{"suitesparse_west0067", "scipy_general"},
+                                   {"suitesparse_west0067", "eigen_west0067"},
+                                   {"suitesparse_LFAT5", "scipy_symmetric"},
+                                   {"fmm_nist_ex1", "fmm_nist_ex1_freeformat"}};
+    for (int s = 0; s < COUNT(same); s++) {
+        int64_t n;
+        const double *a = read_array(data_path(text("matrix-market/%s.mtx", same[s][0])), &n);
+        assert_true(distance(n * n,
+                             read_array(data_path(text("matrix-market/%s.mtx", same[s][1])), NULL),
+                             a) < 1e-15);
+    }
+}
+
+TEST(what_is_written_reads_back_exactly_or_is_not_written)
+{
+    double *values = random_vector(1000);
+    values[0] = 5e-324;
+    values[1] = -1.7976931348623157e308;
+    OK(sp_market_write_array(PATH, 500, 2, values));
+    assert_memory_equal(read_array(PATH, NULL), values, 1000 * sizeof *values);
+    OK(sp_market_write_triplets(PATH, 2, 1, 1, (int64_t[]){2}, (int64_t[]){1}, values + 2,
+                                SP_FLAG_INDEX_64 | SP_FLAG_ONE_BASED));
+
+    struct rlimit limit;
+    assert_int_equal(getrlimit(RLIMIT_FSIZE, &limit), 0);
+    signal(SIGXFSZ, SIG_IGN);
+    setrlimit(RLIMIT_FSIZE, &(struct rlimit){4096, limit.rlim_max});
+    const sp_status status = sp_market_write_array(PATH, 1000, 1, values);
+    setrlimit(RLIMIT_FSIZE, &limit);
+    REFUSED(status, SP_STATUS_FILE, "cannot write " PATH);
+    expect_values(PATH, 2, 2, (double[]){0, values[2]});
+    glob_t found;
+    assert_int_equal(glob(PATH ".*", 0, NULL, &found), GLOB_NOMATCH);
+    REFUSED(sp_market_write_array("/dev/full", 1, 1, values), SP_STATUS_FILE, "No space");
+    remove(PATH);
+}
+
+RUN_TESTS(CASE(one_matrix_as_people_write_it), CASE(a_bad_file_gets_its_line_and_cause),
+          CASE(files_of_other_tools), CASE(what_is_written_reads_back_exactly_or_is_not_written))

@@ -1,0 +1,311 @@
+/* The plug-in on all ranks against the plug-in on one, which is the library itself. */
+#include "problems.h"
+
+#include <petscksp.h>
+#include <splitprec_petsc.h>
+
+#define EXPECT(condition, ...) PetscCheck(condition, PETSC_COMM_SELF, PETSC_ERR_PLIB, __VA_ARGS__)
+
+/* How the fields reach the preconditioner. */
+typedef enum { INDEX_SETS, NESTED, ZERO_DIAGONALS } style;
+
+/* The problem on a communicator. Rows are dealt out so that each rank has a run of each field. */
+typedef struct {
+    MPI_Comm comm;
+    const problem *p;
+    PetscInt *place, first, size, pressures;
+    Mat k, operators[3];
+    IS field[4];
+} layout;
+
+static PetscInt field_start(const problem *p, int field)
+{
+    return field > p->dim ? p->k.rows : field * (p->velocities / p->dim);
+}
+
+static PetscErrorCode distribute(MPI_Comm comm, const matrix *a, const PetscInt *place,
+                                 PetscInt rows, Mat *result)
+{
+    PetscInt first, end;
+    PetscFunctionBeginUser;
+    PetscCall(MatCreateAIJ(comm, rows, rows, a->rows, a->rows, PetscMin(rows, 500), NULL,
+                           PetscMin(a->rows - rows, 500), NULL, result));
+    PetscCall(MatGetOwnershipRange(*result, &first, &end));
+    for (int32_t i = 0; i < a->rows; i++) {
+        const PetscInt row = place ? place[i] : i;
+        for (int32_t q = a->start[i]; row >= first && row < end && q < a->start[i + 1]; q++)
+            PetscCall(MatSetValue(*result, row, place ? place[a->col[q]] : a->col[q], a->val[q],
+                                  INSERT_VALUES));
+    }
+    PetscCall(MatAssemblyBegin(*result, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(*result, MAT_FINAL_ASSEMBLY));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode lay_out(MPI_Comm comm, const problem *p, layout *l)
+{
+    PetscMPIInt rank, ranks;
+    PetscFunctionBeginUser;
+    PetscCallMPI(MPI_Comm_rank(comm, &rank));
+    PetscCallMPI(MPI_Comm_size(comm, &ranks));
+    *l = (layout){.comm = comm, .p = p, .place = ALLOCATE(PetscInt, p->k.rows)};
+    for (PetscInt r = 0, next = 0; r < ranks; r++)
+        for (int f = 0; f <= p->dim; f++) {
+            const PetscInt start = field_start(p, f), length = field_start(p, f + 1) - start;
+            const PetscInt from = start + length * r / ranks, to = start + length * (r + 1) / ranks;
+            if (r == rank) {
+                PetscCall(ISCreateStride(comm, to - from, next, 1, &l->field[f]));
+                l->first = f == 0 ? next : l->first;
+                l->size += l->pressures = to - from;
+            }
+            for (PetscInt i = from; i < to; i++)
+                l->place[i] = next++;
+        }
+    PetscCall(distribute(comm, &p->k, l->place, l->size, &l->k));
+    const matrix *operators[] = {&p->mass, &p->laplacian, &p->convection};
+    for (int k = 0; k < 3 && operators[k]->rows > 0; k++)
+        PetscCall(distribute(comm, operators[k], NULL, l->pressures, &l->operators[k]));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode free_layout(layout *l)
+{
+    PetscFunctionBeginUser;
+    PetscCall(MatDestroy(&l->k));
+    for (int k = 0; k < 4; k++)
+        PetscCall(ISDestroy(&l->field[k]));
+    for (int k = 0; k < 3; k++)
+        PetscCall(MatDestroy(&l->operators[k]));
+    free(l->place);
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode create_ksp(const layout *l, const char *spec, style how, KSP *ksp)
+{
+    const int fields = l->p->dim + 1;
+    Mat k = l->k, part[16] = {0};
+    PC pc;
+    PetscFunctionBeginUser;
+    for (int b = 0; how == NESTED && b < fields * fields; b++)
+        PetscCall(MatCreateSubMatrix(l->k, l->field[b / fields], l->field[b % fields],
+                                     MAT_INITIAL_MATRIX, &part[b]));
+    PetscCall(how == NESTED ? MatCreateNest(l->comm, fields, NULL, fields, NULL, part, &k)
+                            : PetscObjectReference((PetscObject)k));
+    for (int b = 0; how == NESTED && b < fields * fields; b++)
+        PetscCall(MatDestroy(&part[b]));
+    PetscCall(KSPCreate(l->comm, ksp));
+    PetscCall(KSPSetOperators(*ksp, k, k));
+    PetscCall(MatDestroy(&k));
+    PetscCall(KSPSetType(*ksp, KSPFGMRES));
+    PetscCall(KSPSetTolerances(*ksp, 1e-8, 0, PETSC_DEFAULT, 200));
+    PetscCall(KSPGMRESSetRestart(*ksp, 200));
+    PetscCall(KSPGetPC(*ksp, &pc));
+    PetscCall(PCSetType(pc, PCSPLITPREC));
+    PetscCall(sp_petsc_set_spec(pc, spec));
+    for (int f = 0; how == INDEX_SETS && f < fields; f++)
+        PetscCall(PCFieldSplitSetIS(pc, NULL, l->field[f]));
+    for (int o = 0; o < 3; o++)
+        PetscCall(sp_petsc_set_operator(pc, SP_BLOCK_PRESSURE_MASS + o, l->operators[o]));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode to_vec(const layout *l, const double *values, Vec *v)
+{
+    PetscFunctionBeginUser;
+    PetscCall(MatCreateVecs(l->k, v, NULL));
+    for (int32_t i = 0; i < l->p->k.rows; i++)
+        if (l->place[i] >= l->first && l->place[i] < l->first + l->size)
+            PetscCall(VecSetValue(*v, l->place[i], values[i], INSERT_VALUES));
+    PetscCall(VecAssemblyBegin(*v));
+    PetscCall(VecAssemblyEnd(*v));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode compare(const layout *one, const layout *all, const char *spec, style how)
+{
+    const layout *layouts[] = {one, all};
+    KSP ksp[2];
+    PC pc[2];
+    Vec r[2], z[2], expected;
+    PetscFunctionBeginUser;
+    for (int k = 0; k < 2; k++) {
+        PetscCall(create_ksp(layouts[k], spec, how, &ksp[k]));
+        PetscCall(KSPGetPC(ksp[k], &pc[k]));
+        PetscCall(to_vec(layouts[k], one->p->rhs, &r[k]));
+        PetscCall(VecDuplicate(r[k], &z[k]));
+    }
+    for (int transpose = 0; transpose < 2; transpose++) {
+        const PetscScalar *values;
+        PetscReal error, size;
+        for (int k = 0; k < 2; k++)
+            PetscCall((transpose ? PCApplyTranspose : PCApply)(pc[k], r[k], z[k]));
+        PetscCall(VecGetArrayRead(z[0], &values));
+        PetscCall(to_vec(all, values, &expected));
+        PetscCall(VecRestoreArrayRead(z[0], &values));
+        PetscCall(VecNorm(expected, NORM_INFINITY, &size));
+        PetscCall(VecAXPY(expected, -1, z[1]));
+        PetscCall(VecNorm(expected, NORM_INFINITY, &error));
+        PetscCall(VecDestroy(&expected));
+        EXPECT(error <= 1e-8 * size && size > 0, "%s%s is off by %g", spec,
+               transpose ? ", transposed," : "", (double)(error / size));
+    }
+    for (int k = 0; k < 2; k++) {
+        PetscCall(KSPDestroy(&ksp[k]));
+        PetscCall(VecDestroy(&r[k]));
+        PetscCall(VecDestroy(&z[k]));
+    }
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode generate(const char *spec, problem *p)
+{
+    char error[2048];
+    PetscFunctionBeginUser;
+    EXPECT(problem_generate(spec, p, error, sizeof error), "%s", error);
+    PetscFunctionReturn(0);
+}
+
+/* A definite C, and a Laplacian made definite too, leave no stage singular. */
+static void stabilise(problem *p)
+{
+    matrix k = matrix_begin(p->k.cols, p->k.rows,
+                            (int64_t)p->k.start[p->k.rows] + p->mass.start[p->mass.rows]);
+    for (int32_t i = 0; i < p->k.rows; i++) {
+        for (int32_t q = p->k.start[i]; q < p->k.start[i + 1]; q++)
+            matrix_push(&k, p->k.col[q], p->k.val[q] * (i < p->velocities ? 1 : 1 + 0.2 * sin(q)));
+        for (int32_t q = i < p->velocities ? 0 : p->mass.start[i - p->velocities];
+             i >= p->velocities && q < p->mass.start[i - p->velocities + 1]; q++) {
+            matrix_push(&k, p->velocities + p->mass.col[q], -p->mass.val[q]);
+            p->laplacian.val[q] += p->mass.val[q];
+        }
+        matrix_end_row(&k);
+        p->rhs[i] = cos(i);
+    }
+    matrix_free(&p->k);
+    p->k = k;
+}
+
+static PetscErrorCode every_recipe_equals_one_rank(const char *name)
+{
+    static const char *const extras[] = {"schur_full schur=mass",
+                                         "schur_triangular schur=pcd",
+                                         "schur_diagonal schur=simple",
+                                         "rss alpha=estimate",
+                                         "sfhss alpha=estimate",
+                                         "dpss alpha=estimate",
+                                         "idpss alpha=estimate scaling=diagonal",
+                                         "rdf scaling=diagonal",
+                                         "hss scaling=diagonal"};
+    problem p;
+    layout one, all;
+    const char *method;
+    PetscFunctionBeginUser;
+    PetscCall(generate(name, &p));
+    stabilise(&p);
+    PetscCall(lay_out(PETSC_COMM_SELF, &p, &one));
+    PetscCall(lay_out(PETSC_COMM_WORLD, &p, &all));
+    for (int64_t k = 1; sp_catalog_entry("prec", k, &method, NULL) == SP_STATUS_OK; k++)
+        PetscCall(compare(&one, &all, method, k % 2 ? INDEX_SETS : NESTED));
+    for (size_t k = 0; k < sizeof extras / sizeof extras[0]; k++)
+        PetscCall(compare(&one, &all, extras[k], INDEX_SETS));
+    PetscCall(compare(&one, &all, "gmss", ZERO_DIAGONALS));
+    PetscCall(free_layout(&one));
+    PetscCall(free_layout(&all));
+    problem_free(&p);
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode expect_solution(const layout *l, KSP ksp, Vec constant, PetscInt most_steps)
+{
+    Vec b, x, r;
+    PetscInt steps;
+    PetscReal residual, size, along;
+    PetscFunctionBeginUser;
+    PetscCall(to_vec(l, l->p->rhs, &b));
+    PetscCall(VecDuplicate(b, &x));
+    PetscCall(VecDuplicate(b, &r));
+    PetscCall(KSPSolve(ksp, b, x));
+    PetscCall(KSPGetIterationNumber(ksp, &steps));
+    PetscCall(MatResidual(l->k, b, x, r));
+    PetscCall(VecNorm(r, NORM_2, &residual));
+    PetscCall(VecNorm(b, NORM_2, &size));
+    PetscCall(VecDot(x, constant, &along));
+    EXPECT(steps <= most_steps && residual <= 1e-8 * size && fabs(along) < 1e-9,
+           "%d steps leave the residual %g and the mean pressure %g", (int)steps,
+           (double)(residual / size), (double)along);
+    PetscCall(VecDestroy(&b));
+    PetscCall(VecDestroy(&x));
+    PetscCall(VecDestroy(&r));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode expect_view(KSP ksp, const char *words)
+{
+    static char shown[1 << 16];
+    PetscViewer viewer;
+    PetscMPIInt rank;
+    FILE *file = tmpfile();
+    PetscFunctionBeginUser;
+    PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
+    PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file, &viewer));
+    PetscCall(KSPView(ksp, viewer));
+    PetscCall(PetscViewerDestroy(&viewer));
+    rewind(file);
+    shown[fread(shown, 1, sizeof shown - 1, file)] = '\0';
+    fclose(file);
+    EXPECT(rank > 0 || strstr(shown, words), "the view lacks \"%s\":\n%s", words, shown);
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode solves_the_cavity(const char *spec, style how, PetscInt most_steps,
+                                        const char *viewed)
+{
+    problem p;
+    layout l;
+    KSP ksp;
+    Vec constant;
+    Mat k;
+    MatNullSpace null_space;
+    PetscFunctionBeginUser;
+    PetscCall(generate("cavity grid=32", &p));
+    PetscCall(lay_out(PETSC_COMM_WORLD, &p, &l));
+    PetscCall(create_ksp(&l, spec, how, &ksp));
+    PetscCall(MatCreateVecs(l.k, &constant, NULL));
+    PetscCall(VecISSet(constant, l.field[2], 1));
+    PetscCall(VecNormalize(constant, NULL));
+    PetscCall(MatNullSpaceCreate(l.comm, PETSC_FALSE, 1, &constant, &null_space));
+    PetscCall(KSPGetOperators(ksp, &k, NULL));
+    PetscCall(MatSetNullSpace(k, null_space));
+    PetscCall(expect_solution(&l, ksp, constant, most_steps));
+    if (how != NESTED) {
+        PetscCall(MatScale(l.k, 3));
+        PetscCall(expect_solution(&l, ksp, constant, most_steps));
+    }
+    PetscCall(expect_view(ksp, viewed));
+    PetscCall(MatNullSpaceDestroy(&null_space));
+    PetscCall(VecDestroy(&constant));
+    PetscCall(KSPDestroy(&ksp));
+    PetscCall(free_layout(&l));
+    problem_free(&p);
+    PetscFunctionReturn(0);
+}
+
+int main(int argc, char **argv)
+{
+    PetscMPIInt ranks;
+    PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+    PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+    PetscCall(sp_petsc_register());
+    PetscCall(every_recipe_equals_one_rank("cavity grid=8 viscosity=0.1 pcd=yes"));
+    PetscCall(every_recipe_equals_one_rank("cavity grid=4 dim=3 viscosity=0.1 pcd=yes"));
+    PetscCall(solves_the_cavity("auto", ZERO_DIAGONALS, 10, "analyses: 1\n"));
+    PetscCall(solves_the_cavity("auto", NESTED, 10, "method: rmgss"));
+    PetscCall(solves_the_cavity("sfhss", INDEX_SETS, 80, "floor: 1e-08"));
+    PetscCall(solves_the_cavity("schur_triangular inner=gmres", INDEX_SETS, 80, "inner=gmres"));
+    PetscCall(solves_the_cavity("rmgss beta=0.05 inner=gmres", INDEX_SETS, 100, "beta: 0.05"));
+    PetscCall(PetscOptionsSetValue(NULL, "-splitprec_stage0_ksp_type", "richardson"));
+    PetscCall(solves_the_cavity("rmgss beta=1e-4", INDEX_SETS, 10,
+                                ranks > 1 ? "type: richardson" : "inner: static"));
+    PetscCall(PetscOptionsClearValue(NULL, "-splitprec_stage0_ksp_type"));
+    return PetscFinalize();
+}

@@ -1,0 +1,178 @@
+/* `auto` on other software's matrices, and its choices. */
+#include "support.h"
+
+#include <glob.h>
+
+static sp_system *system_of_matrix(const matrix *k, const double *fields)
+{
+    sp_system *system = system_new();
+    OK(sp_system_set_csr(system, SP_BLOCK_K, k->rows, k->cols, k->start, k->col, k->val, 0));
+    if (fields) {
+        int32_t *numbers = TEMPORARY(int32_t, k->rows);
+        for (int32_t i = 0; i < k->rows; i++)
+            numbers[i] = (int32_t)fields[i];
+        OK(sp_system_set_fields(system, k->rows, numbers));
+    }
+    OK(sp_system_assemble(system));
+    return system;
+}
+
+/* Returns the solution. Without b it solves for ones. */
+static double *expect_quick(sp_system *system, const matrix *k, const double *b, int most_steps)
+{
+    double *x = TEMPORARY(double, k->rows);
+    for (int32_t i = 0; i < k->rows; i++)
+        x[i] = 1;
+    b = b ? b : product(k, x);
+    sp_prec *prec = prec_of(system, NULL);
+    sp_krylov *krylov = krylov_of(system, prec, NULL);
+    OK(sp_krylov_solve(krylov, b, x));
+    assert_in_range(krylov_number(krylov, "iterations"), 1, most_steps);
+    assert_true(residual_of(k, b, x) <= 1e-8);
+    if (most_steps <= 6)
+        assert_string_equal(prec_text(prec, "inner"), "static");
+    return x;
+}
+
+TEST(ifiss)
+{
+    glob_t found;
+    assert_int_equal(glob(data_path("ifiss/*-*"), 0, NULL, &found), 0);
+    assert_int_equal(found.gl_pathc, 18);
+    for (size_t f = 0; f < found.gl_pathc; f++) {
+        const problem p = read_folder(strstr(found.gl_pathv[f], "ifiss/"));
+        sp_system *system = system_of_matrix(&p.k, NULL);
+        const double *x = expect_quick(system, &p.k, p.rhs, 6);
+        assert_true(distance(p.velocities, x,
+                             read_array(text("%s/x.mtx", found.gl_pathv[f]), NULL)) < 1e-6);
+        assert_true(system_number(system, "dim") == 2 &&
+                    system_number(system, "velocities") == p.velocities);
+        assert_true(system_number(system, "nullity") == !strstr(found.gl_pathv[f], "step-"));
+        free_temporaries(NULL);
+    }
+    globfree(&found);
+}
+
+TEST(freefem_with_and_without_penalties)
+{
+    const double *x[4];
+    for (int k = 0; k < 4; k++) {
+        const char *folder = data_path(k % 2 ? "freefem/cylinder-p2p1-10k-tgv1e30"
+                                             : "freefem/cylinder-p2p1-10k-tgvm1");
+        const matrix a = read_matrix(text("%s/K.mtx", folder));
+        sp_system *system =
+            system_of_matrix(&a, k < 2 ? read_array(text("%s/fields.txt", folder), NULL) : NULL);
+        x[k] = expect_quick(system, &a, read_array(text("%s/rhs.mtx", folder), NULL), 6);
+        assert_true(distance(a.rows, x[k], x[0]) < 1e-6);
+        assert_true((system_number(system, "penalty_rows") > 0) == k % 2);
+    }
+}
+
+TEST(public_matrices)
+{
+    const char *const files[][2] = {{"cavity05/e20r0000.mtx"},
+                                    {"tuma2/tuma2.mtx"},
+                                    {"cvxqp1/cvxqp1_s_K_0.mtx", "cvxqp1/cvxqp1_s_rhs_0.rhs"},
+                                    {"cvxqp1/cvxqp1_s_K_10.mtx", "cvxqp1/cvxqp1_s_rhs_10.rhs"}};
+    const char *root = data_path("public");
+    for (int f = 0; f < COUNT(files); f++) {
+        const matrix k = read_matrix(text("%s/%s", root, files[f][0]));
+        expect_quick(system_of_matrix(&k, NULL), &k,
+                     files[f][1] ? read_array(text("%s/%s", root, files[f][1]), NULL) : NULL, 25);
+    }
+    const matrix f = read_matrix(text("%s/teko-lsc/lsc_F_2.mm", root)),
+                 b = read_matrix(text("%s/teko-lsc/lsc_B_2.mm", root));
+    const matrix bt = read_matrix(text("%s/teko-lsc/lsc_Bt_2.mm", root)),
+                 k = stack_blocks(&f, &b, &bt, NULL);
+    const double *x = expect_quick(system_of_matrix(&k, NULL), &k,
+                                   read_array(text("%s/teko-lsc/lsc_rhs.mm", root), NULL), 25);
+    assert_true(distance(k.rows, x, read_array(text("%s/teko-lsc/lsc_exact_2.mm", root), NULL)) <
+                1e-5);
+}
+
+/* The portable kernels make factoring look dear on any processor. */
+TEST(three_dimensions_get_a_block_method_unless_many_solves_share_it)
+{
+    for (int stokes = 0; stokes < 2; stokes++) {
+        problem *p = generated(stokes ? "stokes dim=3 grid=18" : "cavity dim=3 grid=18");
+        sp_system *system = system_of(p);
+        sp_prec *prec = prec_of(system, "auto simd=portable");
+        assert_string_equal(prec_text(prec, "schur"), stokes ? "mass" : "lsc");
+        double *x = TEMPORARY(double, p->k.rows);
+        OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs, x));
+        assert_true(residual_of(&p->k, p->rhs, x) <= 1e-8);
+        OK(sp_prec_set_integer(prec, "solves", 1000));
+        OK(sp_prec_analyse(prec));
+        assert_string_equal(prec_text(prec, "method"), "rmgss");
+    }
+}
+
+TEST(a_block_method_that_crawls_gives_way)
+{
+    const problem *p = generated("cavity dim=3 grid=18 viscosity=0.00005");
+    sp_system *system = system_of(p);
+    sp_prec *prec = prec_created(system, "auto simd=portable");
+    OK(sp_prec_analyse(prec));
+    assert_string_equal(prec_text(prec, "method"), "schur_triangular");
+    OK(sp_prec_factor(prec));
+    assert_string_equal(prec_text(prec, "method"), "rmgss");
+    assert_non_null(strstr(prec_text(prec, "reason"), "trial"));
+    double *x = TEMPORARY(double, p->k.rows);
+    OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs, x));
+    assert_true(residual_of(&p->k, p->rhs, x) <= 1e-8);
+}
+
+TEST(the_memory_limit_picks_a_lighter_method_or_refuses)
+{
+    const problem *p = generated("cavity dim=3 grid=12");
+    sp_system *system = system_of(p);
+    sp_prec *prec = prec_of(system, "auto");
+    assert_string_equal(prec_text(prec, "method"), "rmgss");
+    const double limit = 0.8 * prec_number(prec, "peak_bytes");
+    OK(sp_prec_set_real(prec, "memory_limit", limit));
+    OK(sp_prec_setup(prec));
+    assert_string_equal(prec_text(prec, "method"), "schur_triangular");
+    assert_true(prec_number(prec, "peak_bytes") <= limit);
+    OK(sp_prec_set_options(prec, "memory_limit=10K"));
+    REFUSED(sp_prec_setup(prec), SP_STATUS_MEMORY_LIMIT, "memory_limit");
+    OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs, TEMPORARY(double, p->k.rows)));
+    REFUSED(sp_prec_analyse(prec_created(system, "ss memory_limit=1M")), SP_STATUS_MEMORY_LIMIT,
+            "MiB");
+}
+
+/* [e 1; -1 e] as A needs more precision as e shrinks, and pivoting at 0. */
+TEST(poor_factors_give_way_to_double_and_then_to_umfpack)
+{
+    const double diagonal[] = {1, 1e-9, 0};
+    const char *const expected[] = {"single static", "double static", "double umfpack"};
+    for (int d = 0; d < COUNT(diagonal); d++) {
+        reseed(3);
+        const dense k = dense_zero(24);
+        int32_t fields[24] = {0};
+        for (int j = 0; j < k.n; j++) {
+            fields[j] = j >= 20;
+            AT(k, j, j) = j < 20 ? diagonal[d] : 0;
+            for (int i = 0; i < j && i < 20; i++)
+                AT(k, j, i) = -(AT(k, i, j) = uniform());
+        }
+        sp_system *system = system_of_dense(k, fields);
+        sp_prec *prec = prec_of(system, "auto");
+        assert_string_equal(text("%s %s", prec_text(prec, "precision"), prec_text(prec, "inner")),
+                            expected[d]);
+        const double *b = random_vector(k.n);
+        double x[24];
+        OK(sp_krylov_solve(krylov_of(system, prec, NULL), b, x));
+        assert_true(distance(k.n, x, dense_solve(k, b)) < 1e-6);
+        assert_string_equal(prec_text(prec_of(system, "rmgss beta=0.1"), "inner"),
+                            d == 0 ? "static" : "umfpack");
+        if (diagonal[d] == 0)
+            REFUSED(sp_prec_setup(prec_created(system, "rmgss inner=static")), SP_STATUS_SINGULAR,
+                    "inner=umfpack");
+    }
+}
+
+RUN_TESTS(CASE(ifiss), CASE(freefem_with_and_without_penalties), CASE(public_matrices),
+          CASE(three_dimensions_get_a_block_method_unless_many_solves_share_it),
+          CASE(a_block_method_that_crawls_gives_way),
+          CASE(the_memory_limit_picks_a_lighter_method_or_refuses),
+          CASE(poor_factors_give_way_to_double_and_then_to_umfpack))

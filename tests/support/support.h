@@ -1,0 +1,108 @@
+/* What the tests share: dense references, random systems and the test data. */
+#ifndef SUPPORT_H
+#define SUPPORT_H
+
+#include "problems.h"
+
+#include <math.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+#define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
+#define TEST(name) static void name(void **state __attribute__((unused)))
+#define RUN_TESTS(...)                                    \
+    int main(void)                                        \
+    {                                                     \
+        const struct CMUnitTest tests[] = {__VA_ARGS__};  \
+        return cmocka_run_group_tests(tests, NULL, NULL); \
+    }
+/* Frees the test's temporaries when it ends. */
+#define CASE(name) cmocka_unit_test_teardown(name, free_temporaries)
+
+_Noreturn void fail_at(const char *file, int line, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+#define EXPECT(condition, ...) ((condition) ? (void)0 : fail_at(__FILE__, __LINE__, __VA_ARGS__))
+#define OK(call) EXPECT((call) == SP_STATUS_OK, "%s: %s", #call, sp_status_message())
+/* The call fails with this status, and its message has these words. */
+#define REFUSED(call, status, words) expect_refusal(call, status, words, __FILE__, __LINE__)
+void expect_refusal(sp_status got, sp_status status, const char *words, const char *file, int line);
+
+/* Zeroed memory that lives until the test ends. */
+void *temporary(size_t count, size_t size);
+#define TEMPORARY(type, count) ((type *)temporary((size_t)(count), sizeof(type)))
+void *own(void *object, void (*release)(void *object));
+int free_temporaries(void **state);
+const char *text(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* Uniform in [-1, 1), from a sequence that `reseed` restarts. */
+void reseed(uint64_t seed);
+double uniform(void);
+double *random_vector(int64_t size);
+int32_t *random_permutation(int32_t size);
+/* |x - reference| / |reference|, in the maximum norm; infinite if x has a NaN. */
+double distance(int64_t size, const double *x, const double *reference);
+
+/* dense.c: square matrices, column by column. */
+
+typedef struct {
+    int n;
+    double *a;
+} dense;
+
+#define AT(m, i, j) ((m).a[(size_t)(j) * (size_t)(m).n + (size_t)(i)])
+
+dense dense_zero(int n);
+dense dense_from(const matrix *a);
+dense dense_transpose(dense a);
+dense dense_sum(double alpha, dense a, double beta, dense b);
+dense dense_product(dense a, dense b);
+/* These use LAPACK. */
+double *dense_solve(dense a, const double *b);
+dense dense_inverse(dense a);
+void dense_eigenvalues(dense a, double *re, double *im);
+
+/* systems.c */
+
+/* Generated problems and systems live until the test ends, like temporaries. */
+problem *generated(const char *spec);
+sp_system *system_new(void);
+sp_system *system_of(const problem *p);
+void set_dense(sp_system *system, int block, dense a);
+/* `fields` may be NULL. */
+sp_system *system_of_dense(dense k, const int32_t *fields);
+sp_prec *prec_created(sp_system *system, const char *spec);
+/* Created and set up. */
+sp_prec *prec_of(sp_system *system, const char *spec);
+sp_krylov *krylov_of(sp_system *system, sp_prec *prec, const char *spec);
+double *product(const matrix *k, const double *x);
+double residual_of(const matrix *k, const double *b, const double *x);
+
+/* Solves, which has to converge, and returns the steps. x may be NULL. */
+int solve_with(sp_system *system, const char *prec, const char *krylov, const double *b, double *x);
+double system_number(const sp_system *system, const char *key);
+double prec_number(const sp_prec *prec, const char *key);
+double krylov_number(const sp_krylov *krylov, const char *key);
+const char *prec_text(const sp_prec *prec, const char *key);
+const char *krylov_text(const sp_krylov *krylov, const char *key);
+
+/* data.c */
+
+/* Skips the test, or under CI fails it. */
+_Noreturn void lacking(const char *what);
+/* A path under SPLITPREC_TEST_DATA. */
+const char *data_path(const char *name);
+bool file_exists(const char *path);
+/* Duplicates are kept, and columns are in the file's order. */
+matrix read_matrix(const char *path);
+double *read_array(const char *path, int64_t *rows);
+/* [A Bt; B -C], where `bt` and `c` may be NULL. */
+matrix stack_blocks(const matrix *a, const matrix *b, const matrix *bt, const matrix *c);
+/* A folder of blocks, without its mass matrix. */
+problem read_folder(const char *name);
+
+#endif

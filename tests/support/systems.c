@@ -1,0 +1,130 @@
+#include "support.h"
+
+static void release_problem(void *p)
+{
+    problem_free(p);
+}
+
+static void release_system(void *system)
+{
+    sp_system_destroy(system);
+}
+
+static void release_prec(void *prec)
+{
+    sp_prec_destroy(prec);
+}
+
+static void release_krylov(void *krylov)
+{
+    sp_krylov_destroy(krylov);
+}
+
+problem *generated(const char *spec)
+{
+    char error[2048];
+    problem *p = TEMPORARY(problem, 1);
+    EXPECT(problem_generate(spec, p, error, sizeof error), "%s", error);
+    return own(p, release_problem);
+}
+
+sp_system *system_new(void)
+{
+    sp_system *system;
+    OK(sp_system_create(&system));
+    return own(system, release_system);
+}
+
+sp_system *system_of(const problem *p)
+{
+    sp_system *system = system_new();
+    OK(problem_load(p, system));
+    return system;
+}
+
+void set_dense(sp_system *system, int block, dense a)
+{
+    int32_t *row = TEMPORARY(int32_t, a.n * a.n), *col = TEMPORARY(int32_t, a.n * a.n), count = 0;
+    double *value = TEMPORARY(double, a.n *a.n);
+    for (int k = 0; k < a.n * a.n; k++)
+        if (a.a[k] != 0) {
+            row[count] = k % a.n;
+            col[count] = k / a.n;
+            value[count++] = a.a[k];
+        }
+    OK(sp_system_set_triplets(system, block, a.n, a.n, count, row, col, value, 0));
+}
+
+sp_system *system_of_dense(dense k, const int32_t *fields)
+{
+    sp_system *system = system_new();
+    set_dense(system, SP_BLOCK_K, k);
+    if (fields)
+        OK(sp_system_set_fields(system, k.n, fields));
+    OK(sp_system_assemble(system));
+    return system;
+}
+
+sp_prec *prec_created(sp_system *system, const char *spec)
+{
+    sp_prec *prec;
+    OK(sp_prec_create(system, spec, &prec));
+    return own(prec, release_prec);
+}
+
+sp_prec *prec_of(sp_system *system, const char *spec)
+{
+    sp_prec *prec = prec_created(system, spec);
+    EXPECT(sp_prec_setup(prec) == SP_STATUS_OK, "%s: %s", spec, sp_status_message());
+    return prec;
+}
+
+sp_krylov *krylov_of(sp_system *system, sp_prec *prec, const char *spec)
+{
+    sp_krylov *krylov;
+    OK(sp_krylov_create(system, prec, spec, &krylov));
+    return own(krylov, release_krylov);
+}
+
+double *product(const matrix *k, const double *x)
+{
+    double *y = TEMPORARY(double, k->rows);
+    for (int32_t i = 0; i < k->rows; i++)
+        for (int32_t p = k->start[i]; p < k->start[i + 1]; p++)
+            y[i] += k->val[p] * x[k->col[p]];
+    return y;
+}
+
+double residual_of(const matrix *k, const double *b, const double *x)
+{
+    const double *y = product(k, x);
+    double residual = 0, size = 0;
+    for (int32_t i = 0; i < k->rows; i++) {
+        residual = hypot(residual, b[i] - y[i]);
+        size = hypot(size, b[i]);
+    }
+    return residual / size;
+}
+
+int solve_with(sp_system *system, const char *prec, const char *krylov, const double *b, double *x)
+{
+    sp_krylov *solver = krylov_of(system, prec_of(system, prec), krylov);
+    const sp_status status =
+        sp_krylov_solve(solver, b, x ? x : TEMPORARY(double, system_number(system, "size")));
+    EXPECT(status == SP_STATUS_OK, "%s: %s", prec, sp_status_message());
+    return (int)krylov_number(solver, "iterations");
+}
+
+#define GETTER(object, name, kind, type)                             \
+    type object##_##name(const sp_##object *handle, const char *key) \
+    {                                                                \
+        type value;                                                  \
+        OK(sp_##object##_get_##kind(handle, key, &value));           \
+        return value;                                                \
+    }
+
+GETTER(system, number, real, double)
+GETTER(prec, number, real, double)
+GETTER(krylov, number, real, double)
+GETTER(prec, text, text, const char *)
+GETTER(krylov, text, text, const char *)
