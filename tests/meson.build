@@ -60,6 +60,10 @@ if get_option('default_library') != 'static'
   test('abi/exports', find_program('abi/test_exports.sh'),
     args: [meson.project_source_root(), shared_splitprec])
 endif
+if get_option('b_sanitize') == 'none' and get_option('default_library') != 'static'
+  test('docs/code', find_program('docs/test_code.sh'), env: environment,
+    args: [meson.project_source_root(), shared_splitprec, cc.cmd_array()])
+endif
 if has_fortran
   test('examples/fortran', fortran_host, env: environment)
 endif

@@ -24,16 +24,18 @@ static PetscErrorCode solve_iteratively(KSP ksp, const spi_spec *spec)
 {
     PC pc;
     PetscFunctionBegin;
-    PetscCall(KSPSetType(ksp, spi_spec_word(spec, SPI_INNER) == SPI_INNER_CG ? KSPCG : KSPGMRES));
+    const bool symmetric = spi_spec_word(spec, SPI_INNER) == SPI_INNER_CG;
+    PetscCall(KSPSetType(ksp, symmetric ? KSPCG : KSPGMRES));
     PetscCall(KSPGMRESSetRestart(ksp, (PetscInt)spi_spec_number(spec, SPI_INNER_RESTART)));
     PetscCall(
         KSPSetTolerances(ksp, spi_spec_number(spec, SPI_INNER_RTOL), PETSC_DEFAULT, PETSC_DEFAULT,
                          (PetscInt)fmin(spi_spec_number(spec, SPI_INNER_MAX_ITERATIONS), 1e9)));
     PetscCall(KSPGetPC(ksp, &pc));
+/* Algebraic multigrid suits a symmetric block, but can diverge where convection dominates. */
 #ifdef PETSC_HAVE_HYPRE
-    PetscCall(PCSetType(pc, PCHYPRE));
+    PetscCall(PCSetType(pc, symmetric ? PCHYPRE : PCASM));
 #else
-    PetscCall(PCSetType(pc, PCGAMG));
+    PetscCall(PCSetType(pc, symmetric ? PCGAMG : PCASM));
 #endif
     PetscFunctionReturn(0);
 }

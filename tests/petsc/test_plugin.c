@@ -267,7 +267,7 @@ static PetscErrorCode solves_the_cavity(const char *spec, style how, PetscInt mo
     Mat k;
     MatNullSpace null_space;
     PetscFunctionBeginUser;
-    PetscCall(generate("cavity grid=32", &p));
+    PetscCall(generate(strstr(spec, "inner=cg") ? "stokes grid=32" : "cavity grid=32", &p));
     PetscCall(lay_out(PETSC_COMM_WORLD, &p, &l));
     PetscCall(create_ksp(&l, spec, how, &ksp));
     PetscCall(MatCreateVecs(l.k, &constant, NULL));
@@ -303,6 +303,8 @@ int main(int argc, char **argv)
     PetscCall(solves_the_cavity("sfhss", INDEX_SETS, 80, "floor: 1e-08"));
     PetscCall(solves_the_cavity("schur_triangular inner=gmres", INDEX_SETS, 80, "inner=gmres"));
     PetscCall(solves_the_cavity("rmgss beta=0.05 inner=gmres", INDEX_SETS, 100, "beta: 0.05"));
+    PetscCall(solves_the_cavity("schur_full inner=cg", INDEX_SETS, 40,
+                                ranks > 1 ? "type: cg" : "inner: cg"));
     PetscCall(PetscOptionsSetValue(NULL, "-splitprec_stage0_ksp_type", "richardson"));
     PetscCall(solves_the_cavity("rmgss beta=1e-4", INDEX_SETS, 10,
                                 ranks > 1 ? "type: richardson" : "inner: static"));
