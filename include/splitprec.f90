@@ -4,8 +4,281 @@
 ! Handles are type(c_ptr), and sizes integer(c_int64_t). Strings are Fortran's own. Index arrays
 ! may have either kind, and their width is passed on; give SP_FLAG_ONE_BASED if they count from 1.
 ! A callback is c_funloc of a bind(c) procedure with one of the abstract interfaces below.
+
+! The C functions that the module splitprec wraps. A host has no use for them.
+module splitprec_c
+  use, intrinsic :: iso_c_binding
+  implicit none
+
+  interface
+    type(c_ptr) function c_status_name(status) bind(c, name="sp_status_name")
+      import
+      integer(c_int), value :: status
+    end function
+
+    type(c_ptr) function c_status_message() bind(c, name="sp_status_message")
+      import
+    end function
+
+    type(c_ptr) function c_library_version() bind(c, name="sp_library_version")
+      import
+    end function
+
+    integer(c_int) function c_system_set_csr(system, block, rows, columns, row_start, &
+            column_index, values, flags) bind(c, name="sp_system_set_csr")
+      import
+      type(c_ptr), value :: system
+      integer(c_int), value :: block
+      integer(c_int64_t), value :: rows, columns
+      type(c_ptr), value :: row_start, column_index
+      real(c_double), intent(in) :: values(*)
+      integer(c_int), value :: flags
+    end function
+
+    integer(c_int) function c_system_set_csc(system, block, rows, columns, column_start, &
+            row_index, values, flags) bind(c, name="sp_system_set_csc")
+      import
+      type(c_ptr), value :: system
+      integer(c_int), value :: block
+      integer(c_int64_t), value :: rows, columns
+      type(c_ptr), value :: column_start, row_index
+      real(c_double), intent(in) :: values(*)
+      integer(c_int), value :: flags
+    end function
+
+    integer(c_int) function c_system_set_triplets(system, block, rows, columns, count, &
+            row_index, column_index, values, flags) bind(c, name="sp_system_set_triplets")
+      import
+      type(c_ptr), value :: system
+      integer(c_int), value :: block
+      integer(c_int64_t), value :: rows, columns, count
+      type(c_ptr), value :: row_index, column_index
+      real(c_double), intent(in) :: values(*)
+      integer(c_int), value :: flags
+    end function
+
+    integer(c_int) function c_system_add_element(system, block, rows, row_index, columns, &
+            column_index, values, flags) bind(c, name="sp_system_add_element")
+      import
+      type(c_ptr), value :: system
+      integer(c_int), value :: block
+      integer(c_int64_t), value :: rows
+      type(c_ptr), value :: row_index
+      integer(c_int64_t), value :: columns
+      type(c_ptr), value :: column_index
+      real(c_double), intent(in) :: values(*)
+      integer(c_int), value :: flags
+    end function
+
+    integer(c_int) function c_system_set_options(system, options) bind(c, &
+            name="sp_system_set_options")
+      import
+      type(c_ptr), value :: system
+      character(kind=c_char), intent(in) :: options(*)
+    end function
+
+    integer(c_int) function c_system_set_integer(system, key, value) bind(c, &
+            name="sp_system_set_integer")
+      import
+      type(c_ptr), value :: system
+      character(kind=c_char), intent(in) :: key(*)
+      integer(c_int64_t), value :: value
+    end function
+
+    integer(c_int) function c_system_set_real(system, key, value) bind(c, &
+            name="sp_system_set_real")
+      import
+      type(c_ptr), value :: system
+      character(kind=c_char), intent(in) :: key(*)
+      real(c_double), value :: value
+    end function
+
+    integer(c_int) function c_system_get_integer(system, key, value) bind(c, &
+            name="sp_system_get_integer")
+      import
+      type(c_ptr), value :: system
+      character(kind=c_char), intent(in) :: key(*)
+      integer(c_int64_t), intent(out) :: value
+    end function
+
+    integer(c_int) function c_system_get_real(system, key, value) bind(c, &
+            name="sp_system_get_real")
+      import
+      type(c_ptr), value :: system
+      character(kind=c_char), intent(in) :: key(*)
+      real(c_double), intent(out) :: value
+    end function
+
+    integer(c_int) function c_system_get_text(system, key, value) bind(c, &
+            name="sp_system_get_text")
+      import
+      type(c_ptr), value :: system
+      character(kind=c_char), intent(in) :: key(*)
+      type(c_ptr), intent(out) :: value
+    end function
+
+    integer(c_int) function c_prec_create(system, spec, prec) bind(c, name="sp_prec_create")
+      import
+      type(c_ptr), value :: system
+      character(kind=c_char), intent(in) :: spec(*)
+      type(c_ptr), intent(out) :: prec
+    end function
+
+    integer(c_int) function c_prec_set_options(prec, options) bind(c, &
+            name="sp_prec_set_options")
+      import
+      type(c_ptr), value :: prec
+      character(kind=c_char), intent(in) :: options(*)
+    end function
+
+    integer(c_int) function c_prec_set_integer(prec, key, value) bind(c, &
+            name="sp_prec_set_integer")
+      import
+      type(c_ptr), value :: prec
+      character(kind=c_char), intent(in) :: key(*)
+      integer(c_int64_t), value :: value
+    end function
+
+    integer(c_int) function c_prec_set_real(prec, key, value) bind(c, name="sp_prec_set_real")
+      import
+      type(c_ptr), value :: prec
+      character(kind=c_char), intent(in) :: key(*)
+      real(c_double), value :: value
+    end function
+
+    integer(c_int) function c_prec_get_integer(prec, key, value) bind(c, &
+            name="sp_prec_get_integer")
+      import
+      type(c_ptr), value :: prec
+      character(kind=c_char), intent(in) :: key(*)
+      integer(c_int64_t), intent(out) :: value
+    end function
+
+    integer(c_int) function c_prec_get_real(prec, key, value) bind(c, name="sp_prec_get_real")
+      import
+      type(c_ptr), value :: prec
+      character(kind=c_char), intent(in) :: key(*)
+      real(c_double), intent(out) :: value
+    end function
+
+    integer(c_int) function c_prec_get_text(prec, key, value) bind(c, name="sp_prec_get_text")
+      import
+      type(c_ptr), value :: prec
+      character(kind=c_char), intent(in) :: key(*)
+      type(c_ptr), intent(out) :: value
+    end function
+
+    integer(c_int) function c_krylov_create(system, prec, spec, krylov) bind(c, &
+            name="sp_krylov_create")
+      import
+      type(c_ptr), value :: system, prec
+      character(kind=c_char), intent(in) :: spec(*)
+      type(c_ptr), intent(out) :: krylov
+    end function
+
+    integer(c_int) function c_krylov_set_options(krylov, options) bind(c, &
+            name="sp_krylov_set_options")
+      import
+      type(c_ptr), value :: krylov
+      character(kind=c_char), intent(in) :: options(*)
+    end function
+
+    integer(c_int) function c_krylov_set_integer(krylov, key, value) bind(c, &
+            name="sp_krylov_set_integer")
+      import
+      type(c_ptr), value :: krylov
+      character(kind=c_char), intent(in) :: key(*)
+      integer(c_int64_t), value :: value
+    end function
+
+    integer(c_int) function c_krylov_set_real(krylov, key, value) bind(c, &
+            name="sp_krylov_set_real")
+      import
+      type(c_ptr), value :: krylov
+      character(kind=c_char), intent(in) :: key(*)
+      real(c_double), value :: value
+    end function
+
+    integer(c_int) function c_krylov_get_integer(krylov, key, value) bind(c, &
+            name="sp_krylov_get_integer")
+      import
+      type(c_ptr), value :: krylov
+      character(kind=c_char), intent(in) :: key(*)
+      integer(c_int64_t), intent(out) :: value
+    end function
+
+    integer(c_int) function c_krylov_get_real(krylov, key, value) bind(c, &
+            name="sp_krylov_get_real")
+      import
+      type(c_ptr), value :: krylov
+      character(kind=c_char), intent(in) :: key(*)
+      real(c_double), intent(out) :: value
+    end function
+
+    integer(c_int) function c_krylov_get_text(krylov, key, value) bind(c, &
+            name="sp_krylov_get_text")
+      import
+      type(c_ptr), value :: krylov
+      character(kind=c_char), intent(in) :: key(*)
+      type(c_ptr), intent(out) :: value
+    end function
+
+    integer(c_int) function c_catalog_count(topic, count) bind(c, name="sp_catalog_count")
+      import
+      character(kind=c_char), intent(in) :: topic(*)
+      integer(c_int64_t), intent(out) :: count
+    end function
+
+    integer(c_int) function c_catalog_entry(topic, index, name, help) bind(c, &
+            name="sp_catalog_entry")
+      import
+      character(kind=c_char), intent(in) :: topic(*)
+      integer(c_int64_t), value :: index
+      type(c_ptr), intent(out) :: name, help
+    end function
+
+    integer(c_int) function c_market_read(path, market) bind(c, name="sp_market_read")
+      import
+      character(kind=c_char), intent(in) :: path(*)
+      type(c_ptr), intent(out) :: market
+    end function
+
+    integer(c_int) function c_market_get_triplets(market, row_index, column_index, values, &
+            flags) bind(c, name="sp_market_get_triplets")
+      import
+      type(c_ptr), value :: market, row_index, column_index
+      real(c_double), intent(inout) :: values(*)
+      integer(c_int), value :: flags
+    end function
+
+    integer(c_int) function c_market_write_triplets(path, rows, columns, count, row_index, &
+            column_index, values, flags) bind(c, name="sp_market_write_triplets")
+      import
+      character(kind=c_char), intent(in) :: path(*)
+      integer(c_int64_t), value :: rows, columns, count
+      type(c_ptr), value :: row_index, column_index
+      real(c_double), intent(in) :: values(*)
+      integer(c_int), value :: flags
+    end function
+
+    integer(c_int) function c_market_write_array(path, rows, columns, values) bind(c, &
+            name="sp_market_write_array")
+      import
+      character(kind=c_char), intent(in) :: path(*)
+      integer(c_int64_t), value :: rows, columns
+      real(c_double), intent(in) :: values(*)
+    end function
+
+    integer(c_size_t) function c_strlen(text) bind(c, name="strlen")
+      import
+      type(c_ptr), value :: text
+    end function
+  end interface
+end module splitprec_c
+
 module splitprec
   use, intrinsic :: iso_c_binding
+  use splitprec_c
   implicit none
 
   integer(c_int), parameter :: SPLITPREC_VERSION_MAJOR = 1
@@ -121,19 +394,6 @@ module splitprec
   end interface
 
   interface
-    type(c_ptr) function c_status_name(status) bind(c, name="sp_status_name")
-      import
-      integer(c_int), value :: status
-    end function
-
-    type(c_ptr) function c_status_message() bind(c, name="sp_status_message")
-      import
-    end function
-
-    type(c_ptr) function c_library_version() bind(c, name="sp_library_version")
-      import
-    end function
-
     integer(c_int) function sp_system_create(system) bind(c, name="sp_system_create")
       import
       type(c_ptr), intent(out) :: system
@@ -144,58 +404,12 @@ module splitprec
       type(c_ptr), value :: system
     end subroutine
 
-    integer(c_int) function c_system_set_csr(system, block, rows, columns, row_start, &
-            column_index, values, flags) bind(c, name="sp_system_set_csr")
-      import
-      type(c_ptr), value :: system
-      integer(c_int), value :: block
-      integer(c_int64_t), value :: rows, columns
-      type(c_ptr), value :: row_start, column_index
-      real(c_double), intent(in) :: values(*)
-      integer(c_int), value :: flags
-    end function
-
-    integer(c_int) function c_system_set_csc(system, block, rows, columns, column_start, &
-            row_index, values, flags) bind(c, name="sp_system_set_csc")
-      import
-      type(c_ptr), value :: system
-      integer(c_int), value :: block
-      integer(c_int64_t), value :: rows, columns
-      type(c_ptr), value :: column_start, row_index
-      real(c_double), intent(in) :: values(*)
-      integer(c_int), value :: flags
-    end function
-
-    integer(c_int) function c_system_set_triplets(system, block, rows, columns, count, &
-            row_index, column_index, values, flags) bind(c, name="sp_system_set_triplets")
-      import
-      type(c_ptr), value :: system
-      integer(c_int), value :: block
-      integer(c_int64_t), value :: rows, columns, count
-      type(c_ptr), value :: row_index, column_index
-      real(c_double), intent(in) :: values(*)
-      integer(c_int), value :: flags
-    end function
-
     integer(c_int) function sp_system_begin_elements(system, block, rows, columns) bind(c, &
             name="sp_system_begin_elements")
       import
       type(c_ptr), value :: system
       integer(c_int), value :: block
       integer(c_int64_t), value :: rows, columns
-    end function
-
-    integer(c_int) function c_system_add_element(system, block, rows, row_index, columns, &
-            column_index, values, flags) bind(c, name="sp_system_add_element")
-      import
-      type(c_ptr), value :: system
-      integer(c_int), value :: block
-      integer(c_int64_t), value :: rows
-      type(c_ptr), value :: row_index
-      integer(c_int64_t), value :: columns
-      type(c_ptr), value :: column_index
-      real(c_double), intent(in) :: values(*)
-      integer(c_int), value :: flags
     end function
 
     integer(c_int) function sp_system_set_fields(system, size, field) bind(c, &
@@ -241,60 +455,6 @@ module splitprec
       real(c_double), intent(in) :: x(*)
       real(c_double), intent(inout) :: y(*)
       integer(c_int), value :: flags
-    end function
-
-    integer(c_int) function c_system_set_options(system, options) bind(c, &
-            name="sp_system_set_options")
-      import
-      type(c_ptr), value :: system
-      character(kind=c_char), intent(in) :: options(*)
-    end function
-
-    integer(c_int) function c_system_set_integer(system, key, value) bind(c, &
-            name="sp_system_set_integer")
-      import
-      type(c_ptr), value :: system
-      character(kind=c_char), intent(in) :: key(*)
-      integer(c_int64_t), value :: value
-    end function
-
-    integer(c_int) function c_system_set_real(system, key, value) bind(c, &
-            name="sp_system_set_real")
-      import
-      type(c_ptr), value :: system
-      character(kind=c_char), intent(in) :: key(*)
-      real(c_double), value :: value
-    end function
-
-    integer(c_int) function c_system_get_integer(system, key, value) bind(c, &
-            name="sp_system_get_integer")
-      import
-      type(c_ptr), value :: system
-      character(kind=c_char), intent(in) :: key(*)
-      integer(c_int64_t), intent(out) :: value
-    end function
-
-    integer(c_int) function c_system_get_real(system, key, value) bind(c, &
-            name="sp_system_get_real")
-      import
-      type(c_ptr), value :: system
-      character(kind=c_char), intent(in) :: key(*)
-      real(c_double), intent(out) :: value
-    end function
-
-    integer(c_int) function c_system_get_text(system, key, value) bind(c, &
-            name="sp_system_get_text")
-      import
-      type(c_ptr), value :: system
-      character(kind=c_char), intent(in) :: key(*)
-      type(c_ptr), intent(out) :: value
-    end function
-
-    integer(c_int) function c_prec_create(system, spec, prec) bind(c, name="sp_prec_create")
-      import
-      type(c_ptr), value :: system
-      character(kind=c_char), intent(in) :: spec(*)
-      type(c_ptr), intent(out) :: prec
     end function
 
     subroutine sp_prec_destroy(prec) bind(c, name="sp_prec_destroy")
@@ -365,58 +525,6 @@ module splitprec
       type(c_funptr), value :: solve, solve_transpose
       type(c_ptr), value :: context
       integer(c_int), value :: flags
-    end function
-
-    integer(c_int) function c_prec_set_options(prec, options) bind(c, &
-            name="sp_prec_set_options")
-      import
-      type(c_ptr), value :: prec
-      character(kind=c_char), intent(in) :: options(*)
-    end function
-
-    integer(c_int) function c_prec_set_integer(prec, key, value) bind(c, &
-            name="sp_prec_set_integer")
-      import
-      type(c_ptr), value :: prec
-      character(kind=c_char), intent(in) :: key(*)
-      integer(c_int64_t), value :: value
-    end function
-
-    integer(c_int) function c_prec_set_real(prec, key, value) bind(c, name="sp_prec_set_real")
-      import
-      type(c_ptr), value :: prec
-      character(kind=c_char), intent(in) :: key(*)
-      real(c_double), value :: value
-    end function
-
-    integer(c_int) function c_prec_get_integer(prec, key, value) bind(c, &
-            name="sp_prec_get_integer")
-      import
-      type(c_ptr), value :: prec
-      character(kind=c_char), intent(in) :: key(*)
-      integer(c_int64_t), intent(out) :: value
-    end function
-
-    integer(c_int) function c_prec_get_real(prec, key, value) bind(c, name="sp_prec_get_real")
-      import
-      type(c_ptr), value :: prec
-      character(kind=c_char), intent(in) :: key(*)
-      real(c_double), intent(out) :: value
-    end function
-
-    integer(c_int) function c_prec_get_text(prec, key, value) bind(c, name="sp_prec_get_text")
-      import
-      type(c_ptr), value :: prec
-      character(kind=c_char), intent(in) :: key(*)
-      type(c_ptr), intent(out) :: value
-    end function
-
-    integer(c_int) function c_krylov_create(system, prec, spec, krylov) bind(c, &
-            name="sp_krylov_create")
-      import
-      type(c_ptr), value :: system, prec
-      character(kind=c_char), intent(in) :: spec(*)
-      type(c_ptr), intent(out) :: krylov
     end function
 
     subroutine sp_krylov_destroy(krylov) bind(c, name="sp_krylov_destroy")
@@ -490,67 +598,6 @@ module splitprec
       real(c_double), intent(in) :: b(*)
     end function
 
-    integer(c_int) function c_krylov_set_options(krylov, options) bind(c, &
-            name="sp_krylov_set_options")
-      import
-      type(c_ptr), value :: krylov
-      character(kind=c_char), intent(in) :: options(*)
-    end function
-
-    integer(c_int) function c_krylov_set_integer(krylov, key, value) bind(c, &
-            name="sp_krylov_set_integer")
-      import
-      type(c_ptr), value :: krylov
-      character(kind=c_char), intent(in) :: key(*)
-      integer(c_int64_t), value :: value
-    end function
-
-    integer(c_int) function c_krylov_set_real(krylov, key, value) bind(c, &
-            name="sp_krylov_set_real")
-      import
-      type(c_ptr), value :: krylov
-      character(kind=c_char), intent(in) :: key(*)
-      real(c_double), value :: value
-    end function
-
-    integer(c_int) function c_krylov_get_integer(krylov, key, value) bind(c, &
-            name="sp_krylov_get_integer")
-      import
-      type(c_ptr), value :: krylov
-      character(kind=c_char), intent(in) :: key(*)
-      integer(c_int64_t), intent(out) :: value
-    end function
-
-    integer(c_int) function c_krylov_get_real(krylov, key, value) bind(c, &
-            name="sp_krylov_get_real")
-      import
-      type(c_ptr), value :: krylov
-      character(kind=c_char), intent(in) :: key(*)
-      real(c_double), intent(out) :: value
-    end function
-
-    integer(c_int) function c_krylov_get_text(krylov, key, value) bind(c, &
-            name="sp_krylov_get_text")
-      import
-      type(c_ptr), value :: krylov
-      character(kind=c_char), intent(in) :: key(*)
-      type(c_ptr), intent(out) :: value
-    end function
-
-    integer(c_int) function c_catalog_count(topic, count) bind(c, name="sp_catalog_count")
-      import
-      character(kind=c_char), intent(in) :: topic(*)
-      integer(c_int64_t), intent(out) :: count
-    end function
-
-    integer(c_int) function c_catalog_entry(topic, index, name, help) bind(c, &
-            name="sp_catalog_entry")
-      import
-      character(kind=c_char), intent(in) :: topic(*)
-      integer(c_int64_t), value :: index
-      type(c_ptr), intent(out) :: name, help
-    end function
-
     integer(c_int) function sp_spectrum_eigenvalues(system, prec, real_part, imaginary_part) &
             bind(c, name="sp_spectrum_eigenvalues")
       import
@@ -575,12 +622,6 @@ module splitprec
       real(c_double), intent(out) :: radius
     end function
 
-    integer(c_int) function c_market_read(path, market) bind(c, name="sp_market_read")
-      import
-      character(kind=c_char), intent(in) :: path(*)
-      type(c_ptr), intent(out) :: market
-    end function
-
     subroutine sp_market_destroy(market) bind(c, name="sp_market_destroy")
       import
       type(c_ptr), value :: market
@@ -593,42 +634,11 @@ module splitprec
       integer(c_int64_t), intent(out) :: rows, columns, count
     end function
 
-    integer(c_int) function c_market_get_triplets(market, row_index, column_index, values, &
-            flags) bind(c, name="sp_market_get_triplets")
-      import
-      type(c_ptr), value :: market, row_index, column_index
-      real(c_double), intent(inout) :: values(*)
-      integer(c_int), value :: flags
-    end function
-
     integer(c_int) function sp_market_get_array(market, values) bind(c, &
             name="sp_market_get_array")
       import
       type(c_ptr), value :: market
       real(c_double), intent(inout) :: values(*)
-    end function
-
-    integer(c_int) function c_market_write_triplets(path, rows, columns, count, row_index, &
-            column_index, values, flags) bind(c, name="sp_market_write_triplets")
-      import
-      character(kind=c_char), intent(in) :: path(*)
-      integer(c_int64_t), value :: rows, columns, count
-      type(c_ptr), value :: row_index, column_index
-      real(c_double), intent(in) :: values(*)
-      integer(c_int), value :: flags
-    end function
-
-    integer(c_int) function c_market_write_array(path, rows, columns, values) bind(c, &
-            name="sp_market_write_array")
-      import
-      character(kind=c_char), intent(in) :: path(*)
-      integer(c_int64_t), value :: rows, columns
-      real(c_double), intent(in) :: values(*)
-    end function
-
-    integer(c_size_t) function c_strlen(text) bind(c, name="strlen")
-      import
-      type(c_ptr), value :: text
     end function
   end interface
 

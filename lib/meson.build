@@ -8,6 +8,8 @@ if host_machine.cpu_family() == 'x86_64' and cc.has_argument('-mavx512f')
   instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mfma']}
   library_args += '-DSPI_X86_KERNELS'
 endif
+# Their vectors are explicit; left to itself, the compiler also turns scattered stores into slow ones.
+kernel_args = cc.get_supported_arguments('-ffp-contract=fast', '-fno-tree-vectorize')
 kernel_objects = []
 foreach isa, isa_args : instruction_sets
   foreach real : ['float', 'double']
@@ -15,7 +17,7 @@ foreach isa, isa_args : instruction_sets
       'factor/static/kernels/eliminate.c',
       'factor/static/kernels/front.c',
       'factor/static/kernels/sweep.c',
-      c_args: isa_args + ['-DSPI_ISA=' + isa, '-DSPI_REAL=' + real, '-ffp-contract=fast', '-fno-tree-vectorize'],
+      c_args: [library_args, isa_args, kernel_args, '-DSPI_ISA=' + isa, '-DSPI_REAL=' + real],
       include_directories: [public_include, private_include],
       dependencies: openmp,
       gnu_symbol_visibility: 'hidden',

@@ -112,6 +112,6 @@ void plot_svg(const char *path, int count, const panel *panels);
 /* spectrum.c */
 
 /* The eigenvalues of inverse(P) K, all of them if `steps` is 0. `radius` may be NULL. */
-series spectrum_of(const input *in, const char *prec, int64_t steps, double *radius);
+series spectrum_of(const input *in, const char *spec, int64_t steps, double *radius);
 
 #endif

@@ -136,10 +136,14 @@ static triangulation coarsest(int dim, double size)
     return t;
 }
 
-/* Local node k lies between the corners pair[k]; the corners themselves come first. */
-static const int pair[2][10][2] = {
-    {{0, 0}, {1, 1}, {2, 2}, {0, 1}, {0, 2}, {1, 2}},
-    {{0, 0}, {1, 1}, {2, 2}, {3, 3}, {0, 1}, {0, 2}, {1, 2}, {0, 3}, {1, 3}, {2, 3}}};
+/* Local node k lies between the two corners that this returns; the corners themselves come first.
+ */
+static const int *ends_of(int dim, int k)
+{
+    static const int edges[6][2] = {{0, 1}, {0, 2}, {1, 2}, {0, 3}, {1, 3}, {2, 3}};
+    static const int corners[4][2] = {{0, 0}, {1, 1}, {2, 2}, {3, 3}};
+    return k <= dim ? corners[k % 4] : edges[(k - dim - 1) % 6];
+}
 
 /* Numbers the nodes as the elements meet them. */
 static void connect(const triangulation *t, space *s)
@@ -149,8 +153,8 @@ static void connect(const triangulation *t, space *s)
     s->x = ALLOCATE(double, (table.mask + 1) * (uint64_t)t->dim);
     for (int32_t e = 0; e < t->simplices; e++)
         for (int k = 0; k < s->per_element; k++) {
-            const int32_t a = t->corner[e][pair[t->dim - 2][k][0]],
-                          b = t->corner[e][pair[t->dim - 2][k][1]];
+            const int32_t a = t->corner[e][ends_of(t->dim, k)[0]],
+                          b = t->corner[e][ends_of(t->dim, k)[1]];
             edge *between = find_edge(table, a, b);
             if (between->node == 0)
                 between->node = ++s->nodes;
@@ -179,7 +183,7 @@ static void tabulate(mesh *m)
             lambda[0] -= lambda[d + 1];
         }
         for (int k = 0; k < m->velocity.per_element; k++) {
-            const int a = pair[m->dim - 2][k][0], b = pair[m->dim - 2][k][1];
+            const int a = ends_of(m->dim, k)[0], b = ends_of(m->dim, k)[1];
             m->velocity.value[q][k] =
                 a == b ? lambda[a] * (2 * lambda[a] - 1) : 4 * lambda[a] * lambda[b];
             for (int d = 0; d < m->dim; d++)

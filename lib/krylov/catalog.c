@@ -34,24 +34,31 @@ static sp_status options_of(const char *topic, spi_options *options)
     return SP_STATUS_OK;
 }
 
+static void offer(const char *name, const char *help, int64_t index, const char *entry[2],
+                  int64_t *count)
+{
+    if ((*count)++ == index) {
+        entry[0] = name;
+        entry[1] = help;
+    }
+}
+
 /* Counts the entries of a topic, and picks out number `index` on the way. */
 static sp_status browse(const char *topic, int64_t index, const char *entry[2], int64_t *count)
 {
-    const bool precs = strcmp(topic, "prec") == 0, krylovs = strcmp(topic, "krylov") == 0;
-    spi_options options = {0};
-    if (!precs && !krylovs)
-        SPI_TRY(options_of(topic, &options));
     *count = 0;
-    for (int k = 0; precs     ? spi_recipe_at(k) != NULL
-                    : krylovs ? spi_krylov_name(k) != NULL
-                              : k < options.count;
-         k++) {
-        if ((options.table && !(options.allowed & SPI_BIT(k))) || (*count)++ != index)
-            continue;
-        entry[0] = precs ? spi_recipe_name(k) : krylovs ? spi_krylov_name(k) : options.table[k].key;
-        entry[1] = precs     ? spi_recipe_at(k)->formula
-                   : krylovs ? spi_krylov_method_at(k)->help
-                             : options.table[k].help;
+    if (strcmp(topic, "prec") == 0) {
+        for (const spi_recipe *recipe; (recipe = spi_recipe_at((int)*count)) != NULL;)
+            offer(recipe->name, recipe->formula, index, entry, count);
+    } else if (strcmp(topic, "krylov") == 0) {
+        for (const spi_krylov_method *method; (method = spi_krylov_method_at((int)*count)) != NULL;)
+            offer(method->name, method->help, index, entry, count);
+    } else {
+        spi_options options;
+        SPI_TRY(options_of(topic, &options));
+        for (int row = 0; row < options.count; row++)
+            if (options.allowed & SPI_BIT(row))
+                offer(options.table[row].key, options.table[row].help, index, entry, count);
     }
     return SP_STATUS_OK;
 }

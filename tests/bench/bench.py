@@ -143,7 +143,7 @@ class Bench:
 
 
 def print_summary(results: dict[Case, list[Entry]]) -> list[Bar]:
-    print("| System | Unknowns | splitprec | Best peer | Speed-up | Target | Memory against MUMPS |")
+    print("| System | Unknowns | splitprec | Best peer | Speed-up | Target | Memory / MUMPS's |")
     print("|---|--:|--:|---|--:|--:|--:|")
     bars = []
     for case, (ours, *others) in results.items():
@@ -160,7 +160,8 @@ def print_summary(results: dict[Case, list[Entry]]) -> list[Bar]:
 
 
 def print_details(results: dict[Case, list[Entry]]) -> None:
-    print("\n| System | Solver | Threads | Steps | Set-up, s | Solve, s | Range of the sum, s | Peak MiB |")
+    print("\n| System | Solver | Threads | Steps | Set-up, s | Solve, s | Range of the sum, s"
+          " | Peak MiB |")
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for case, entries in results.items():
         for entry in entries:

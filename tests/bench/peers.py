@@ -57,9 +57,11 @@ def fieldsplit(symmetric: bool) -> list[Setting]:
     direct = f"-fieldsplit_u_pc_type {factor} -fieldsplit_u_pc_factor_mat_solver_type "
     inner = {"MUMPS": direct + "mumps"}
     if symmetric:
-        inner = {"BoomerAMG": AMG, "BoomerAMG, HMIS": LIGHT_AMG, "CHOLMOD": direct + "cholmod"} | inner
+        inner = {"BoomerAMG": AMG, "BoomerAMG, HMIS": LIGHT_AMG,
+                 "CHOLMOD": direct + "cholmod"} | inner
     else:
-        inner |= {"MUMPS, AMF": direct + "mumps -fieldsplit_u_mat_mumps_icntl_7 2", "BoomerAMG": AMG}
+        inner |= {"MUMPS, AMF": direct + "mumps -fieldsplit_u_mat_mumps_icntl_7 2",
+                  "BoomerAMG": AMG}
     kind = "mass" if symmetric else "lsc"
     return [
         Setting("fieldsplit", f"{'mass' if symmetric else 'LSC'} + {name}", "petsc-worker", kind,

@@ -20,7 +20,7 @@ typedef struct {
 
 static PetscInt field_start(const problem *p, int field)
 {
-    return field > p->dim ? p->k.rows : field * (p->velocities / p->dim);
+    return field > p->dim ? p->k.rows : field > 0 ? field * (p->velocities / p->dim) : 0;
 }
 
 static PetscErrorCode distribute(MPI_Comm comm, const matrix *a, const PetscInt *place,

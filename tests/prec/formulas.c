@@ -22,6 +22,7 @@ static dense random_block(const model *m, bool pressure_rows, bool pressure_cols
 model random_model(int dim, bool symmetric)
 {
     static const int sizes[] = {23, 19, 17}, pressures = 11;
+    EXPECT(dim == 2 || dim == 3, "no such dimension");
     model m = {
         .dim = dim, .size = pressures, .alpha = 0.7, .beta = 0.3, .gamma = 0.4, .viscosity = 1.5};
     for (int c = 0; c < dim; c++)

@@ -181,7 +181,7 @@ TEST(with_equal_velocity_blocks)
 {
     for (int dim = 2; dim <= 3; dim++) {
         model m = random_model(dim, false);
-        int index[3][32], count[3] = {0, 0, 0}, size = 17;
+        int index[3][32] = {{0}}, count[3] = {0, 0, 0}, size = 17;
         for (int i = 0; i < m.size; i++)
             if (m.field[i] < dim)
                 index[m.field[i]][count[m.field[i]]++] = i;

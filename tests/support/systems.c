@@ -116,10 +116,10 @@ int solve_with(sp_system *system, const char *prec, const char *krylov, const do
 }
 
 #define GETTER(object, name, kind, type)                             \
-    type object##_##name(const sp_##object *handle, const char *key) \
+    type object##_##name(const sp_##object *object, const char *key) \
     {                                                                \
         type value;                                                  \
-        OK(sp_##object##_get_##kind(handle, key, &value));           \
+        OK(sp_##object##_get_##kind(object, key, &value));           \
         return value;                                                \
     }
 

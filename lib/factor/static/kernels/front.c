@@ -65,6 +65,8 @@ INLINE void assemble_row(const spi_numeric *numeric, const front *f, int32_t fir
     for (int64_t p = a->start[row]; p < end; p += CHUNK) {
         const int found = pick_entries(col, p, end, position, first, count, picked);
         for (int k = 0; k < found; k++) {
+            /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): all found are set.
+             */
             const int32_t column = col[p + picked[k]];
             const uint32_t j = (uint32_t)place[position[column]];
             real *entry =

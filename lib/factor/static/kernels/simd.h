@@ -21,7 +21,11 @@
 #define VARIANT(name) SPI_JOIN(name, SPI_ISA, SPI_REAL)
 
 #define INLINE static inline __attribute__((always_inline))
+#ifdef SPI_SANITIZED /* instrumenting unrolled loops takes the compiler minutes */
+#define SPI_UNROLL(count)
+#else
 #define SPI_UNROLL(count) SPI_PRAGMA(GCC unroll count)
+#endif
 
 /* A tile of STRIPS vectors by COLUMNS columns fills the registers. */
 #if defined(__AVX512F__)
