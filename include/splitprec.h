@@ -238,7 +238,8 @@ SPLITPREC_EXPORT sp_status sp_krylov_set_monitor(sp_krylov *krylov, sp_monitor_f
 SPLITPREC_EXPORT sp_status sp_krylov_solve(sp_krylov *krylov, const double *b, double *x);
 SPLITPREC_EXPORT sp_status sp_krylov_solve_transpose(sp_krylov *krylov, const double *b, double *x);
 /* The same for `count` vectors that start `stride` doubles apart. One that does not converge
- * does not keep the others from being solved; the statistics are those of the worst.
+ * does not keep the others from being solved; the statistics are those of the worst. Any other
+ * failure ends the call, with the earlier vectors solved.
  * Flags: TRANSPOSE. */
 SPLITPREC_EXPORT sp_status sp_krylov_solve_many(sp_krylov *krylov, int64_t count, int64_t stride,
                                                 const double *b, double *x, int flags);
