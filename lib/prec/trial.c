@@ -15,7 +15,7 @@
 #define SPLITTING_STEPS 6
 #define SPLITTING_REDUCTION 1e-10
 /* A block method that leaves the share q of a random pressure residual after BLOCK_STEPS needs
- * about BLOCK_RATE / -log q steps for a solve. That holds within a third on cavities with
+ * about BLOCK_RATE / -log q steps for a solve. That holds within a factor of two on cavities with
  * viscosities from 1 to 0.001, on structured and unstructured meshes. */
 #define BLOCK_STEPS 4
 #define BLOCK_RATE 85
