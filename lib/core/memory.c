@@ -7,7 +7,7 @@
 #include <sys/mman.h>
 
 #define HUGE_PAGE ((size_t)2 << 20)
-#define MOST_SPARE ((size_t)16 << 20)
+#define SPARE ((size_t)8 << 20)
 
 static bool is_mapped(size_t bytes)
 {
@@ -40,7 +40,8 @@ void *spi_memory_acquire(size_t *bytes, bool *zeroed)
     *zeroed = is_mapped(*bytes);
     if (*zeroed) {
         /* Room that is never touched costs nothing, and lets the next arrays share pages. */
-        const size_t spare = *bytes < MOST_SPARE / 8 ? 8 * *bytes : MOST_SPARE;
+
+        const size_t spare = *bytes < 8 * SPARE ? *bytes / 2 + SPARE : SPARE;
         *bytes = (*bytes + spare + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
         return map_huge(*bytes);
     }

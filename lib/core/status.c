@@ -6,6 +6,8 @@
 #include <stdarg.h>
 #include <string.h>
 
+#define EXPONENT UINT64_C(0x7ff0000000000000)
+
 static _Thread_local char message[SPI_MESSAGE_SIZE];
 
 void spi_set_message(const char *format, ...)
@@ -62,7 +64,14 @@ sp_status spi_check_flags(int flags, int allowed)
 
 sp_status spi_check_finite(const char *what, int64_t size, const double *x)
 {
-    for (int64_t i = 0; i < size; i++)
+    /* This loop vectorises, and the one that finds the culprit does not. */
+    uint64_t carry = 0;
+    for (int64_t i = 0; i < size; i++) {
+        uint64_t bits;
+        memcpy(&bits, &x[i], sizeof bits);
+        carry |= (bits & EXPONENT) + (EXPONENT & -EXPONENT);
+    }
+    for (int64_t i = 0; carry >> 63 && i < size; i++)
         if (!isfinite(x[i]))
             return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "%s has %s at index %" PRId64 " (from 0)", what,
                             isnan(x[i]) ? "NaN" : "infinity", i);

@@ -22,6 +22,8 @@ static sp_status extend(spi_iteration *it, int64_t j)
         SPI_TRY(it->multiply(it->context, v, t));
         return spi_iteration_precondition(it, t, w);
     }
+    if (!keeps(it, j))
+        SPI_TRY(spi_workspace_vectors(work, 3));
     double *z = keeps(it, j) ? work->kept[j] : work->vector[2];
     if (it->weight) {
         spi_unweigh(it->space, it->weight, v, t);
@@ -102,7 +104,7 @@ static sp_status follow_residual(spi_iteration *it, int64_t j, const double *b, 
 sp_status spi_gmres(spi_iteration *it, const double *b, double *x, double *r)
 {
     spi_workspace *work = it->work;
-    SPI_TRY(spi_workspace_vectors(work, 3));
+    SPI_TRY(spi_workspace_vectors(work, 2));
     SPI_TRY(spi_workspace_arnoldi(work, 0, false));
     if (it->left)
         SPI_TRY(spi_iteration_precondition(it, r, work->basis[0]));

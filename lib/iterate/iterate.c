@@ -53,11 +53,7 @@ static bool finished(spi_iteration *it, double excess, int false_dawns)
 
 sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_zero)
 {
-    if (it->work->size != it->space.size) {
-        spi_workspace_free(it->work);
-        it->work->size = it->space.size;
-    }
-    SPI_TRY(spi_workspace_vectors(it->work, 1));
+    SPI_TRY(spi_workspace_prepare(it->work, it->space.size, 1));
     double *r = it->work->vector[0], excess, best;
     if (from_zero)
         spi_copy(it->space, b, r);

@@ -58,6 +58,9 @@ spi_cycle spi_gmres, spi_minres, spi_cg, spi_bicgstab, spi_richardson;
 /* Solves from x, which holds zeros if `from_zero`. `steps` counts on from its value. */
 sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_zero);
 
+/* Fits the workspace to `size`, with `count` general vectors. All but the first are free between
+ * cycles. */
+sp_status spi_workspace_prepare(spi_workspace *work, int64_t size, int count);
 /* Allocates all that CG or GMRES(restart) without a preconditioner will ask for. */
 sp_status spi_workspace_reserve(spi_workspace *work, int64_t size, int64_t restart);
 void spi_workspace_free(spi_workspace *work);

@@ -23,6 +23,15 @@ sp_status spi_workspace_vectors(spi_workspace *work, int count)
     return outcome(work);
 }
 
+sp_status spi_workspace_prepare(spi_workspace *work, int64_t size, int count)
+{
+    if (work->size != size) {
+        spi_workspace_free(work);
+        work->size = size;
+    }
+    return spi_workspace_vectors(work, count);
+}
+
 static sp_status widen(spi_workspace *work)
 {
     const int64_t old = work->capacity, capacity = SPI_MAX(2 * old, 32);
@@ -59,8 +68,7 @@ sp_status spi_workspace_arnoldi(spi_workspace *work, int64_t j, bool keep)
 
 sp_status spi_workspace_reserve(spi_workspace *work, int64_t size, int64_t restart)
 {
-    work->size = size;
-    SPI_TRY(spi_workspace_vectors(work, 4));
+    SPI_TRY(spi_workspace_prepare(work, size, 3));
     for (int64_t j = 0; j < restart; j++)
         SPI_TRY(spi_workspace_arnoldi(work, j, false));
     return SP_STATUS_OK;

@@ -21,8 +21,8 @@ typedef struct {
     spi_space space;
     bool transpose;
     const double *b;       /* made consistent */
-    const double *surplus; /* what that took from the host's b, if it still counts; or NULL */
-    double *sum;           /* room for r + surplus */
+    const double *given_b; /* the host's, if the difference still counts; or NULL */
+    double *room;          /* a vector that is free between cycles */
     const double *weight, *scaled_weight;
     double size, scaled_size; /* of b in the two norms */
     int64_t patience, rung_step, monitored;
@@ -118,10 +118,11 @@ static sp_status judge(void *context, int64_t step, const double *r, bool recomp
         s->scaled_size = s->scaled_size < 0 ? fmax(-s->scaled_size, norm) : s->scaled_size;
         outcome->scaled_residual = ratio(norm, s->scaled_size);
     }
-    if (s->surplus && recomputed) {
-        spi_copy(s->space, r, s->sum);
-        spi_update(s->space, 1, s->surplus, 1, s->sum);
-        r = s->sum;
+    if (s->given_b && recomputed) {
+        spi_copy(s->space, s->given_b, s->room);
+        spi_update(s->space, -1, s->b, 1, s->room);
+        spi_update(s->space, 1, r, 1, s->room);
+        r = s->room;
     }
     const double norm = spi_norm(s->space, s->weight, r);
     outcome->residual = ratio(norm, s->size);
@@ -143,11 +144,13 @@ static sp_status judge(void *context, int64_t step, const double *r, bool recomp
 static sp_status settle_consistency(spi_pool *pool, solve *s)
 {
     const spi_value *option = s->krylov->options.value;
-    double *consistent = SPI_COPY(pool, double, s->b, s->space.size),
-           *surplus = SPI_COPY(pool, double, s->b, s->space.size);
-    s->sum = SPI_NEW(pool, double, s->space.size);
+    const double *given_b = s->b;
+    double *consistent = SPI_COPY(pool, double, given_b, s->space.size);
     SPI_TRY(spi_pool_status(pool));
+    SPI_TRY(spi_workspace_prepare(&s->krylov->work, s->space.size, 2));
+    double *surplus = s->room = s->krylov->work.vector[1];
     spi_saddle_make_consistent(s->saddle, s->transpose, consistent);
+    spi_copy(s->space, given_b, surplus);
     spi_update(s->space, -1, consistent, 1, surplus);
     const double norm = spi_norm(s->space, s->weight, surplus);
     const double share = s->krylov->outcome.inconsistency = ratio(norm, s->size);
@@ -158,7 +161,7 @@ static sp_status settle_consistency(spi_pool *pool, solve *s)
             spi_clear(s->space, consistent);
         return SP_STATUS_OK;
     }
-    s->surplus = surplus;
+    s->given_b = given_b;
     if (share <= fmax(option[SPI_KRYLOV_RTOL].number, ROUND_OFF_RESIDUAL) ||
         norm <= option[SPI_KRYLOV_ATOL].number)
         return SP_STATUS_OK;

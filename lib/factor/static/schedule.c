@@ -100,54 +100,43 @@ static int64_t update_size(const spi_symbolic *symbolic, int32_t s, int width, i
 }
 
 /* Update matrices wait on two stacks, by the parity of their depth: a front reads its children's
- * from one while it writes its own to the other, so none is ever moved. The stacks grow
- * towards each other, with the panel of the front in hand between them. An update that leaves its
- * lane gets a place of its own at the start of the arena. The top reuses the lanes' memory. */
+ * from one while it writes its own to the other, so none is ever moved. The stacks grow towards
+ * each other, with the panel of the front in hand between them. What a lane hands to the top stays
+ * at the bottom of its first stack, and the top works in the rest of the last lane's memory. */
 static sp_status lay_out(const spi_symbolic *symbolic, const int32_t *lane_of, int width, int sides,
                          spi_schedule *schedule)
 {
     SPI_SCRATCH(scratch);
-    enum { OWN_PLACE = 2 };
-    int8_t *stack = SPI_NEW(&scratch, int8_t, symbolic->fronts);
+    bool *second = SPI_NEW(&scratch, bool, symbolic->fronts);
     SPI_TRY(spi_pool_status(&scratch));
-    int64_t *at = schedule->update_at, handed_over = 0;
     for (int32_t s = symbolic->fronts - 1; s >= 0; s--) {
         const int32_t parent = symbolic->parent[s];
-        stack[s] =
-            (int8_t)(parent < 0 || lane_of[parent] != lane_of[s] ? OWN_PLACE : stack[parent] == 0);
-        if (stack[s] == OWN_PLACE) {
-            at[s] = handed_over;
-            handed_over += update_size(symbolic, s, width, sides);
-        }
+        second[s] = parent >= 0 && lane_of[parent] == lane_of[s] && !second[parent];
     }
-    int64_t base = schedule->arena = handed_over;
+    int64_t *at = schedule->update_at, base = 0;
     for (int lane = 0; lane <= schedule->lanes; lane++) {
         const int32_t *front = schedule->front + schedule->lane_start[lane];
         const int32_t count = schedule->lane_start[lane + 1] - schedule->lane_start[lane];
         int64_t height[2] = {0, 0}, peak = 0;
-        if (lane == schedule->lanes)
-            base = handed_over;
         for (int32_t k = 0; k < count; k++) {
-            const int32_t s = front[k], r = spi_borders(symbolic, s);
-            if (stack[s] != OWN_PLACE) {
-                at[s] = height[stack[s]];
-                height[stack[s]] += update_size(symbolic, s, width, sides);
-            }
+            const int32_t s = front[k];
+            const int64_t panel =
+                spi_panel_size(spi_pivots(symbolic, s), spi_borders(symbolic, s), width);
+            at[s] = height[second[s]];
+            height[second[s]] += update_size(symbolic, s, width, sides);
             schedule->panel_at[s] = base + height[0];
-            peak = SPI_MAX(peak, height[0] + height[1] +
-                                     2 * spi_panel_size(spi_pivots(symbolic, s), r, width) + 1);
+            peak = SPI_MAX(peak, height[0] + height[1] + 2 * panel + 1);
             for (int32_t c = symbolic->child[s]; c >= 0; c = symbolic->sibling[c])
-                if (stack[c] != OWN_PLACE)
-                    height[stack[c]] = SPI_MIN(height[stack[c]], at[c]);
+                if (lane_of[c] == lane)
+                    height[second[c]] = SPI_MIN(height[second[c]], at[c]);
         }
         for (int32_t k = 0; k < count; k++) {
             const int32_t s = front[k];
-            if (stack[s] != OWN_PLACE)
-                at[s] = base +
-                        (stack[s] ? peak - at[s] - update_size(symbolic, s, width, sides) : at[s]);
+            at[s] =
+                base + (second[s] ? peak - at[s] - update_size(symbolic, s, width, sides) : at[s]);
         }
-        base += peak;
-        schedule->arena = SPI_MAX(schedule->arena, base);
+        schedule->arena = SPI_MAX(schedule->arena, base + peak);
+        base += lane == schedule->lanes - 1 ? height[0] : peak;
     }
     return SP_STATUS_OK;
 }

@@ -2,6 +2,8 @@
  * knows nothing of weights, and on a graph this small spends its time on copies of it. */
 #include "factor/static/graph.h"
 
+#include <string.h>
+
 /* A supernode takes in its last child if that adds at most this many zeros to the factor, or this
  * share of it. A front costs about as much as a few dozen entries, whatever its size. */
 #define FREE_ZEROS 40
@@ -110,11 +112,18 @@ sp_status spi_tree_build(spi_pool *pool, const spi_graph *g, const int32_t *orde
     const columns post = {c.position, column, c.mark, c.below};
     SPI_TRY(weigh_columns(g, tree->order, &post));
 
-    int32_t *owner = rank;
+    int32_t *owner = rank, *subtree = c.mark;
+    memset(subtree, 0, (size_t)n * sizeof *subtree);
+    for (int32_t k = 0; k < n; k++)
+        if (post.parent[k] >= 0)
+            subtree[post.parent[k]] += subtree[k] + 1;
+
     double pivots = 0, zeros = 0;
     for (int32_t k = 0; k < n; k++) {
         const double weight = g->weight[tree->order[k]] / unit, below = (double)c.below[k] / unit;
-        const bool chained = k > 0 && post.parent[k - 1] == k;
+        /* Where the tree forks into two large parts, each keeps a root of its own for a thread. */
+        const bool chained =
+            k > 0 && post.parent[k - 1] == k && subtree[k] - subtree[k - 1] <= 1 + n / 3;
         const double added =
             chained ? pivots * (weight + below - (double)c.below[k - 1] / unit) : 0;
         if (!chained || zeros + added > FREE_ZEROS + ZERO_SHARE * (pivots + weight) * below) {
