@@ -5,6 +5,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #define HUGE_PAGE ((size_t)2 << 20)
 #define SPARE ((size_t)8 << 20)
@@ -47,6 +48,14 @@ void *spi_memory_acquire(size_t *bytes, bool *zeroed)
     }
     void *memory;
     return posix_memalign(&memory, SPI_ALIGNMENT, *bytes) == 0 ? memory : NULL;
+}
+
+void spi_memory_trim(void *unused, size_t bytes)
+{
+    const size_t to_page = -(uintptr_t)unused % (size_t)sysconf(_SC_PAGESIZE),
+                 to_huge_page = -(uintptr_t)unused % HUGE_PAGE;
+    if (to_page < to_huge_page && to_huge_page <= bytes)
+        madvise((char *)unused + to_page, to_huge_page - to_page, MADV_DONTNEED);
 }
 
 void spi_memory_release(void *memory, size_t bytes)

@@ -75,6 +75,12 @@ sp_status spi_pool_status(const spi_pool *pool)
     return pool->failed ? spi_out_of_memory() : SP_STATUS_OK;
 }
 
+void spi_pool_trim(const spi_pool *pool)
+{
+    if (pool->spare)
+        spi_memory_trim(pool->spare, pool->spare_bytes);
+}
+
 spi_pool spi_pool_take(spi_pool *pool)
 {
     const spi_pool contents = *pool;

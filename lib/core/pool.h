@@ -32,6 +32,8 @@ void *spi_pool_copy(spi_pool *pool, const void *source, int64_t count, int64_t c
 /* `count` indices, all equal to `value`. */
 int32_t *spi_pool_filled(spi_pool *pool, int64_t count, int32_t value);
 sp_status spi_pool_status(const spi_pool *pool);
+/* For a long-lived pool that is complete: gives back the rest of its last huge page. */
+void spi_pool_trim(const spi_pool *pool);
 /* Leaves the pool empty and usable. It may itself lie in memory that it owns. */
 void spi_pool_free(spi_pool *pool);
 /* Returns the pool's contents and leaves it empty: how a finished object leaves a scratch pool. */

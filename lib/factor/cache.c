@@ -12,6 +12,7 @@ spi_cached *spi_cache_find(spi_cache *cache, uint64_t key)
 
 void spi_cache_add(spi_cache *cache, uint64_t key, spi_cached *entry)
 {
+    spi_pool_trim(&entry->pool);
     entry->key = key;
     entry->wanted = true;
     entry->next = cache->entries;

@@ -207,6 +207,7 @@ static sp_status build(spi_executor *executor)
         executor->gathered =
             SPI_NEW(&executor->pool, double, (int64_t)SPI_BATCH * request->saddle->k->rows);
     }
+    spi_pool_trim(&executor->pool);
     total_costs(executor);
     return spi_pool_status(&executor->pool);
 }

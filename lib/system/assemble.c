@@ -167,6 +167,7 @@ sp_status sp_system_assemble(sp_system *system)
         spi_saddle_release(saddle);
         return status;
     }
+    spi_pool_trim(&saddle->pool);
     spi_saddle_release(system->saddle);
     system->saddle = saddle;
     for (int block = 0; block < SPI_BLOCKS; block++)

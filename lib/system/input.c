@@ -42,6 +42,7 @@ static sp_status stage(sp_system *system, int block, spi_shared *matrix, sp_stat
         return imported;
     }
     make_way(system, block);
+    spi_pool_trim(&matrix->pool);
     system->staged[block] = matrix;
     return SP_STATUS_OK;
 }

@@ -177,9 +177,11 @@ static sp_status allocate(static_inner *self)
     numeric->factor[1] = (char *)numeric->factor[0] + (size_t)(numeric->sides - 1) * side_bytes;
     memset((char *)numeric->factor[1] + side_bytes, 0, SPI_SLACK * real_size);
     numeric->inverse_pivot = SPI_NEW(pool, double, symbolic->size);
-    self->x = SPI_NEW(pool, double, (int64_t)SPI_BATCH * symbolic->size);
+
     self->lane_work =
         SPI_ZEROS(pool, double, numeric->schedule.lanes *lane_work_size(&numeric->schedule));
+    /* Last, since most solves touch only its first part. */
+    self->x = SPI_NEW(pool, double, (int64_t)SPI_BATCH * symbolic->size);
     return spi_pool_status(pool);
 }
 
@@ -206,7 +208,7 @@ static sp_status factor(spi_inner *inner)
     static_inner *self = (static_inner *)inner;
     const spi_numeric *numeric = &self->numeric;
     const int lanes = numeric->schedule.lanes;
-    if (!self->lane_work)
+    if (!self->x)
         SPI_TRY(allocate(self));
     void *arena = spi_pool_get(&scratch, numeric->schedule.arena * self->kernels->width + SPI_SLACK,
                                (size_t)self->kernels->real_size, false);

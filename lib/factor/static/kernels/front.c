@@ -34,46 +34,69 @@ INLINE real *panel_entry(const front *f, int side, uint32_t i, uint32_t j)
     return (real *)(panel_strip(f, side, (int32_t)(i / WIDTH)) + j) + i % WIDTH;
 }
 
-#define CHUNK 256
+enum { ROW_BATCH = 64, CHUNK = 256, PICKS = 1024 };
 
-/* Picks from the entries p..end, at most CHUNK of them, those whose columns are among the `count`
- * unknowns from `first`. Which they are is too irregular to branch on. */
-INLINE int pick_entries(const int32_t *col, int64_t p, int64_t end, const int32_t *position,
-                        int32_t first, int32_t count, int32_t *picked)
+/* Entries of the matrix on their way into a front. Rows are short, and which of their entries
+ * belong here is too irregular to branch on, so they are picked first and entered in one long loop.
+ */
+typedef struct {
+    int64_t start[ROW_BATCH], end[ROW_BATCH];
+    double scale[ROW_BATCH];
+    uint32_t front_row[ROW_BATCH];
+    int64_t pick[PICKS]; /* an entry's number times ROW_BATCH, plus its row's place above */
+} batch;
+
+/* place[q] is the front's row for unknown q. */
+static void enter_picks(const spi_numeric *numeric, const front *f, const batch *b, int picks,
+                        const int32_t *place)
 {
-    const int length = (int)SPI_MIN(CHUNK, end - p);
-    int found = 0;
-    for (int offset = 0; offset < length; offset++) {
-        picked[found] = offset;
-        found += (uint32_t)(position[col[p + offset]] - first) < (uint32_t)count;
+    const int32_t *col = numeric->stage->a->col, *position = numeric->symbolic->position;
+    const double *val = numeric->stage->a->val, *col_scale = numeric->stage->col_scale;
+    const int64_t strip = (int64_t)f->padded * WIDTH,
+                  upper = (f->panel[f->sides - 1] - f->panel[0]) * WIDTH;
+    real *panel = (real *)f->panel[0];
+    for (int k = 0; k < picks; k++) {
+        const uint64_t p = (uint64_t)b->pick[k] / ROW_BATCH, row = (uint64_t)b->pick[k] % ROW_BATCH;
+        const uint32_t i = b->front_row[row], j = (uint32_t)place[position[col[p]]];
+        const uint32_t far = SPI_MAX(i, j), near = SPI_MIN(i, j);
+        panel[(upper & -(int64_t)(j > i)) + far / WIDTH * strip + (int64_t)near * WIDTH +
+              far % WIDTH] = (real)(b->scale[row] * val[p] * col_scale[col[p]]);
     }
-    return found;
 }
 
-/* Enters the row of the matrix that is row i of the front, as far as its columns are among the
- * first `count` unknowns from the pivots on. place[q] is the front's row for unknown q. */
-INLINE void assemble_row(const spi_numeric *numeric, const front *f, int32_t first, int32_t count,
-                         int32_t row, uint32_t i, const int32_t *place)
+/* Enters the batch's rows, as far as their columns are among the `count` unknowns from `first`. */
+static void enter_rows(const spi_numeric *numeric, const front *f, batch *b, int rows,
+                       int32_t first, int32_t count, const int32_t *place)
+{
+    const int32_t *col = numeric->stage->a->col, *position = numeric->symbolic->position;
+    const double *val = numeric->stage->a->val;
+    int picks = 0;
+    for (int row = 0; row < rows; row++)
+        for (int64_t p = b->start[row], row_end = b->end[row]; p < row_end;) {
+            for (const int64_t end = SPI_MIN(row_end, p + CHUNK); p < end; p++) {
+                __builtin_prefetch(val + p);
+                b->pick[picks] = p * ROW_BATCH + row;
+                picks += (uint32_t)(position[col[p]] - first) < (uint32_t)count;
+            }
+            if (picks > PICKS - CHUNK) {
+                enter_picks(numeric, f, b, picks, place);
+                picks = 0;
+            }
+        }
+    enter_picks(numeric, f, b, picks, place);
+}
+
+INLINE void add_row(const spi_numeric *numeric, batch *b, int at, int32_t unknown,
+                    int32_t front_row)
 {
     const spi_csr *a = numeric->stage->a;
-    const int32_t *col = a->col, *position = numeric->symbolic->position;
-    const double *val = a->val, *col_scale = numeric->stage->col_scale,
-                 row_scale = numeric->stage->row_scale[row];
-    const int64_t end = a->start[row + 1], strip = (int64_t)f->padded * WIDTH;
-    real *lower = panel_entry(f, 0, i, 0), *upper = panel_entry(f, f->sides - 1, 0, i);
-    int32_t picked[CHUNK];
-    for (int64_t p = a->start[row]; p < end; p += CHUNK) {
-        const int found = pick_entries(col, p, end, position, first, count, picked);
-        for (int k = 0; k < found; k++) {
-            /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): all found are set.
-             */
-            const int32_t column = col[p + picked[k]];
-            const uint32_t j = (uint32_t)place[position[column]];
-            real *entry =
-                j > i ? upper + j / WIDTH * strip + j % WIDTH : lower + (int64_t)j * WIDTH;
-            *entry = (real)(row_scale * val[p + picked[k]] * col_scale[column]);
-        }
-    }
+    const int32_t row = numeric->symbolic->order[unknown];
+    b->start[at] = a->start[row];
+    b->end[at] = a->start[row + 1];
+    b->scale[at] = numeric->stage->row_scale[row];
+    b->front_row[at] = (uint32_t)front_row;
+    __builtin_prefetch(a->col + a->start[row]);
+    __builtin_prefetch(a->col + a->start[row + 1]);
 }
 
 /* The pivot columns come from the rows that touch them, so no transposed copy is needed. */
@@ -83,18 +106,26 @@ static void assemble_matrix(const spi_numeric *numeric, int32_t s, const front *
     const spi_symbolic *symbolic = numeric->symbolic;
     const spi_stage *stage = numeric->stage;
     const int32_t first = symbolic->first[s];
+    batch b;
+    for (int32_t j = 0; j < f->pivots;) {
+        int rows = 0;
+        for (; j < f->pivots && rows < ROW_BATCH; j++)
+            add_row(numeric, &b, rows++, first + j, j);
+        enter_rows(numeric, f, &b, rows, first, symbolic->size - first, place);
+    }
     for (int32_t j = 0; j < f->pivots; j++) {
         const int32_t row = symbolic->order[first + j];
-        assemble_row(numeric, f, first, symbolic->size - first, row, (uint32_t)j, place);
         *panel_entry(f, 0, (uint32_t)j, (uint32_t)j) +=
             (real)(stage->row_scale[row] * stage->shift[row] * stage->col_scale[row]);
     }
     const int64_t border = symbolic->border_start[s];
-    for (int32_t i = 0; f->sides == 2 && i < f->borders; i++)
-        if (symbolic->touches[border + i])
-            assemble_row(numeric, f, first, f->pivots,
-                         symbolic->order[symbolic->border[border + i]], (uint32_t)(f->padded + i),
-                         place);
+    for (int32_t i = 0; f->sides == 2 && i < f->borders;) {
+        int rows = 0;
+        for (; i < f->borders && rows < ROW_BATCH; i++)
+            if (symbolic->touches[border + i])
+                add_row(numeric, &b, rows++, symbolic->border[border + i], f->padded + i);
+        enter_rows(numeric, f, &b, rows, first, f->pivots, place);
+    }
 }
 
 /* Adds the columns from..to of a child's update matrix to the front; row[i] is the front's row for
