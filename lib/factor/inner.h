@@ -36,6 +36,7 @@ typedef struct {
 typedef struct {
     int threads;
     bool single;
+    bool scaled; /* an iterative solver works on the equilibrated stage */
     spi_ordering ordering;
     spi_simd simd;
     double rtol;

@@ -14,6 +14,7 @@ typedef struct {
     spi_csr m, g, d, n;
     spi_inner *corner; /* solves with N */
     double *corner_shift, *b, *u, *p;
+    double *scale, *unscaled; /* of the kept unknowns, on both sides; or NULL */
     spi_workspace work;
     bool transpose;
     double target;
@@ -40,6 +41,11 @@ static void add_divergence(const iterative_inner *self, double alpha, const doub
 static sp_status multiply(void *context, const double *x, double *y)
 {
     iterative_inner *self = context;
+    const spi_space space = {self->kept.size, self->base.settings.threads};
+    if (self->scale) {
+        spi_weigh(space, self->scale, x, self->unscaled);
+        x = self->unscaled;
+    }
     for (int32_t k = 0; k < self->kept.size; k++)
         y[k] = self->base.stage.shift[self->kept.index[k]] * x[k];
     spi_csr_multiply_add(&self->m, self->transpose, 1, x, y, self->base.settings.threads);
@@ -49,6 +55,7 @@ static sp_status multiply(void *context, const double *x, double *y)
         SPI_TRY(spi_inner_solve(self->corner, 1, &self->p, self->transpose));
         add_gradient(self, -1, self->p, y);
     }
+    spi_weigh(space, self->scale, y, y);
     return SP_STATUS_OK;
 }
 
@@ -116,6 +123,13 @@ static sp_status analyse(spi_inner *inner)
     inner->cost.bytes += (double)inner->pool.bytes + 8 * vectors * self->kept.size;
     self->b = SPI_NEW(&inner->pool, double, self->kept.size);
     self->u = SPI_NEW(&inner->pool, double, self->kept.size);
+    if (inner->settings.scaled) {
+        self->unscaled = SPI_NEW(&inner->pool, double, self->kept.size);
+        self->scale = SPI_NEW(&inner->pool, double, self->kept.size);
+        for (int32_t k = 0; self->scale && k < self->kept.size; k++)
+            self->scale[k] = sqrt(fabs(stage->row_scale[self->kept.index[k]]) *
+                                  stage->col_scale[self->kept.index[k]]);
+    }
     return spi_pool_status(&inner->pool);
 }
 
@@ -131,8 +145,10 @@ static sp_status require_symmetry(iterative_inner *self)
     SPI_TRY(multiply(self, self->u, self->b));
     /* Row by row, or a few penalty rows would hide all the others. */
     for (int32_t k = 0; k < self->kept.size; k++) {
-        const double size = fabs(product[k]) + fabs(spi_csr_at(&self->m, k, k)) +
-                            fabs(self->base.stage.shift[self->kept.index[k]]);
+        const double diagonal =
+            fabs(spi_csr_at(&self->m, k, k)) + fabs(self->base.stage.shift[self->kept.index[k]]);
+        const double size =
+            fabs(product[k]) + diagonal * (self->scale ? self->scale[k] * self->scale[k] : 1);
         if (fabs(product[k] - self->b[k]) > 1e-6 * size)
             return SPI_FAIL(SP_STATUS_UNSUITABLE, "inner=cg needs symmetric operators, and one of "
                                                   "this method's is not; use inner=gmres");
@@ -174,6 +190,7 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
         SPI_TRY(solve_pressure(self, x, NULL));
         add_gradient(self, -1, self->p, self->b);
     }
+    spi_weigh(space, self->scale, self->b, self->b);
     self->target = inner->settings.rtol * spi_norm(space, NULL, self->b);
     spi_iteration it = {.space = space,
                         .cycle = uses_cg(self) ? spi_cg : spi_gmres,
@@ -185,6 +202,7 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
                         .work = &self->work};
     spi_clear(space, self->u);
     SPI_TRY(spi_iterate(&it, self->b, self->u, true));
+    spi_weigh(space, self->scale, self->u, self->u);
     inner->steps += it.steps;
     inner->capped += it.reason != SPI_CONVERGED;
 

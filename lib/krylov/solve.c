@@ -290,12 +290,13 @@ static sp_status run(solve *s, const spi_krylov_method *method, double *solution
                         .work = &krylov->work};
     if (s->saddle && s->saddle->right_null.rows > 0)
         SPI_TRY(settle_consistency(&scratch, s));
-    if (s->saddle && !from_zero)
-        polish(s, x);
     if (s->saddle && s->prec && spi_prec_is_auto(s->prec)) {
         SPI_TRY(equilibrate(&scratch, s, &it, x, from_zero));
         from_zero = from_zero && s->saddle->fixed_rows == 0;
     }
+    from_zero = from_zero && !s->weight;
+    if (s->saddle && !from_zero)
+        polish(s, x);
     const sp_status status = iterate(s, &it, x, from_zero);
     krylov->outcome.steps = it.steps;
     if (status != SP_STATUS_OK)

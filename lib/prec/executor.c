@@ -64,6 +64,7 @@ static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
     const spi_inner_settings settings = {
         .threads = executor->request.threads,
         .single = spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE,
+        .scaled = executor->operands.scaled,
         .ordering = (spi_ordering)spi_spec_word(spec, SPI_ORDERING),
         .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
         .rtol = spi_spec_number(spec, SPI_INNER_RTOL),

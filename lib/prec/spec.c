@@ -177,6 +177,17 @@ static sp_status settle_schur(spi_spec *spec, const spi_traits *traits)
     return SP_STATUS_OK;
 }
 
+/* A small pressure shift leaves an iterative inner solver a very ill-conditioned operator. */
+static double default_factor(const spi_spec *spec, spi_default rule)
+{
+    const int inner = spi_spec_word(spec, SPI_INNER);
+    if (inner != SPI_INNER_CG && inner != SPI_INNER_GMRES)
+        return rule.factor;
+    if (rule.unit == SPI_UNIT_W || rule.unit == SPI_UNIT_LESSER)
+        return fmax(rule.factor, 0.1);
+    return rule.unit == SPI_UNIT_VISCOSITY ? fmin(rule.factor, 10) : rule.factor;
+}
+
 sp_status spi_spec_compile(spi_spec *spec, const spi_traits *traits, spi_program *program)
 {
     const spi_recipe *recipe = spec->recipe;
@@ -200,8 +211,8 @@ sp_status spi_spec_compile(spi_spec *spec, const spi_traits *traits, spi_program
     spi_value *value = spec->options.value;
     for (int row = 0; row < SPI_PARAMETERS; row++)
         if (recipe->parameter[row].unit != SPI_ABSENT && value[row].word == SPI_WORD_AUTO)
-            value[row] =
-                (spi_value){-1, recipe->parameter[row].factor * unit[recipe->parameter[row].unit]};
+            value[row] = (spi_value){-1, default_factor(spec, recipe->parameter[row]) *
+                                             unit[recipe->parameter[row].unit]};
     *program = (spi_program){.constant = 1};
     recipe->write(program, &(spi_parameters){value[SPI_ALPHA].number, value[SPI_BETA].number,
                                              value[SPI_GAMMA].number, value[SPI_VISCOSITY].number,

@@ -224,10 +224,13 @@ TEST(diagonal_scaling)
     for (int k = 0; k < COUNT(blocks); k++)
         *blocks[k] = dense_product(d, dense_product(*blocks[k], d));
     sp_system *system = host_system(&m, dense_sum(1, m.velocity, 1, m.pressure));
+    const char *const options[] = {
+        "scaling=diagonal", "scaling=diagonal inner=gmres inner_rtol=1e-13 inner_restart=100"};
     for (int64_t k = 2; method_at(k); k++)
-        assert_true(conforms(
-            system, spec_of(&m, method_at(k), "scaling=diagonal"),
-            dense_product(back, dense_product(formula(&scaled, method_at(k)), back)), 1e-9));
+        for (int o = 0; o < COUNT(options); o++)
+            assert_true(conforms(
+                system, spec_of(&m, method_at(k), options[o]),
+                dense_product(back, dense_product(formula(&scaled, method_at(k)), back)), 1e-9));
 }
 
 static int schur_solve(void *context, const double *r, double *z)

@@ -96,6 +96,15 @@ TEST(inner_steps_and_capped_solves_are_counted)
                 prec_number(prec, "inner_capped") == 0);
 }
 
+TEST(the_defaults_suit_inexact_inner_solves)
+{
+    const problem *stokes = generated("colliding grid=32 element=q1p0"),
+                  *oseen = generated("cavity grid=16 wind=stokes");
+    assert_in_range(solve_with(system_of(stokes), "mgss inner=cg", NULL, stokes->rhs, NULL), 3, 15);
+    assert_in_range(solve_with(system_of(oseen), "rmgss inner=gmres", NULL, oseen->rhs, NULL), 3,
+                    15);
+}
+
 TEST(the_search_is_as_good_as_a_scan_and_reuses_the_analysis)
 {
     const problem *p = generated("cavity grid=16");
@@ -135,7 +144,7 @@ TEST(the_block_methods_converge_as_theory_says)
 }
 
 RUN_TESTS(CASE(every_default_converges_on_grid_32), CASE(defaults_follow_the_scale_of_the_matrix),
-          CASE(the_published_estimates), CASE(only_a_singular_stage_gets_a_floor),
-          CASE(inner_steps_and_capped_solves_are_counted),
+          CASE(the_published_estimates), CASE(the_defaults_suit_inexact_inner_solves),
+          CASE(only_a_singular_stage_gets_a_floor), CASE(inner_steps_and_capped_solves_are_counted),
           CASE(the_search_is_as_good_as_a_scan_and_reuses_the_analysis),
           CASE(the_block_methods_converge_as_theory_says))

@@ -268,8 +268,10 @@ TEST(penalties)
                 q->rhs[i] *= q->k.val[q->k.start[i]] = pow(10, decades);
         sp_system *system = system_of(q);
         assert_true(system_number(system, "penalty_rows") == 128);
-        for (int named = 0; named < 2; named++) {
-            solve_with(system, named ? "schur_triangular" : "auto", "rtol=1e-10", q->rhs, x);
+        const char *const specs[] = {"auto", "schur_triangular",
+                                     "mgss inner=gmres scaling=diagonal"};
+        for (int s = 0; s < COUNT(specs); s++) {
+            solve_with(system, specs[s], "rtol=1e-10", q->rhs, x);
             assert_true(distance(n, x, reference) < 1e-6);
         }
     }
