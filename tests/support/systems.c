@@ -115,16 +115,37 @@ int solve_with(sp_system *system, const char *prec, const char *krylov, const do
     return (int)krylov_number(solver, "iterations");
 }
 
-#define GETTER(object, name, kind, type)                             \
-    type object##_##name(const sp_##object *object, const char *key) \
-    {                                                                \
-        type value;                                                  \
-        OK(sp_##object##_get_##kind(object, key, &value));           \
-        return value;                                                \
-    }
+double system_number(const sp_system *system, const char *key)
+{
+    double value;
+    OK(sp_system_get_real(system, key, &value));
+    return value;
+}
 
-GETTER(system, number, real, double)
-GETTER(prec, number, real, double)
-GETTER(krylov, number, real, double)
-GETTER(prec, text, text, const char *)
-GETTER(krylov, text, text, const char *)
+double prec_number(const sp_prec *prec, const char *key)
+{
+    double value;
+    OK(sp_prec_get_real(prec, key, &value));
+    return value;
+}
+
+double krylov_number(const sp_krylov *krylov, const char *key)
+{
+    double value;
+    OK(sp_krylov_get_real(krylov, key, &value));
+    return value;
+}
+
+const char *prec_text(const sp_prec *prec, const char *key)
+{
+    const char *value;
+    OK(sp_prec_get_text(prec, key, &value));
+    return value;
+}
+
+const char *krylov_text(const sp_krylov *krylov, const char *key)
+{
+    const char *value;
+    OK(sp_krylov_get_text(krylov, key, &value));
+    return value;
+}

@@ -56,6 +56,7 @@ static void enter_picks(const spi_numeric *numeric, const front *f, const batch 
                   upper = (f->panel[f->sides - 1] - f->panel[0]) * WIDTH;
     real *panel = (real *)f->panel[0];
     for (int k = 0; k < picks; k++) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): all picks are set. */
         const uint64_t p = (uint64_t)b->pick[k] / ROW_BATCH, row = (uint64_t)b->pick[k] % ROW_BATCH;
         const uint32_t i = b->front_row[row], j = (uint32_t)place[position[col[p]]];
         const uint32_t far = SPI_MAX(i, j), near = SPI_MIN(i, j);
