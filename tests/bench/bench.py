@@ -200,7 +200,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workers", type=Path, help="the build's tests/bench folder")
     parser.add_argument("cases", nargs="*", help="beginnings of: " + " ".join(keys))
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--svg", type=Path, help="where to draw the speed-ups")
     arguments = parser.parse_intermixed_args()
     chosen = [key for key in keys if key.startswith(tuple(arguments.cases) or "")]
