@@ -21,6 +21,7 @@ void spi_append_list(char *text, size_t size, const char *format, va_list argume
 {
     const size_t used = strlen(text);
     const locale_t previous = spi_locale_enter();
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): the callers start it. */
     (void)vsnprintf(text + used, size - used, format, arguments);
     spi_locale_leave(previous);
 }

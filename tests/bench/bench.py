@@ -11,6 +11,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -20,8 +21,10 @@ from peers import OURS, UMFPACK_DEFAULT, Setting
 
 TOLERANCE = 1e-8
 # A setting is given up once it has taken this many times as long as the best peer so far.
-GIVE_UP = 2.0
-STARTUP_SECONDS = 1.5
+GIVE_UP = 1.3
+STARTUP_SECONDS = 2.5
+# After this long a virtual machine has handed its free memory back to its host.
+IDLE_SECONDS = 3.0
 
 Run = dict[str, float]
 
@@ -57,6 +60,7 @@ class Entry:
 
     setting: Setting
     threads: int
+    idle: bool = False
     runs: list[Run] = field(default_factory=list)
 
     def median(self, key: str) -> float:
@@ -83,6 +87,9 @@ class Bench:
         environment = os.environ | {"OMP_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
         if kernels:
             environment["BENCH_KERNELS"] = "1"
+        if entry.idle:
+            environment["BENCH_IDLE"] = "1"
+            time.sleep(IDLE_SECONDS)
         command = [str(self.workers / setting.worker), setting.kind, setting.options, *self.files]
         try:
             output = subprocess.run(command, env=environment, timeout=limit, check=True,
@@ -127,7 +134,7 @@ class Bench:
                 entry.runs.append(run)
 
     def measure(self, case: Case) -> list[Entry]:
-        """Ours first, then the peers from the quickest."""
+        """Ours, ours on an idle machine, then the peers from the quickest."""
         print(case.title, file=sys.stderr)
         self.generate(case.problems)
         problem = case.problems[0]
@@ -137,16 +144,17 @@ class Bench:
         entries = self.screen([s for s in settings if (self.workers / s.worker).exists()])
         if case is CASES[0]:
             entries.append(Entry(UMFPACK_DEFAULT, 2))
-        ours = Entry(OURS, 2)
-        self.interleave([ours, *entries])
-        return [ours, *sorted(entries, key=lambda entry: entry.median("total"))]
+        ours = [Entry(OURS, 2), Entry(OURS, 2, idle=True)]
+        self.interleave([*ours, *entries])
+        return [*ours, *sorted(entries, key=lambda entry: entry.median("total"))]
 
 
 def print_summary(results: dict[Case, list[Entry]]) -> list[Bar]:
-    print("| System | Unknowns | splitprec | Best peer | Speed-up | Target | Memory / MUMPS's |")
-    print("|---|--:|--:|---|--:|--:|--:|")
+    print("| System | Unknowns | splitprec | Best peer | Speed-up | Target | When idle"
+          " | Memory / MUMPS's |")
+    print("|---|--:|--:|---|--:|--:|--:|--:|")
     bars = []
-    for case, (ours, *others) in results.items():
+    for case, (ours, idle, *others) in results.items():
         if not others:
             continue
         ratio = others[0].median("total") / ours.median("total")
@@ -154,7 +162,8 @@ def print_summary(results: dict[Case, list[Entry]]) -> list[Bar]:
         memory = f"{ours.median('mebibytes') / min(mumps):.2f}" if mumps else ""
         print(f"| {case.title} | {ours.median('unknowns'):,.0f} | {ours.median('total'):.2f} s"
               f" | {others[0].median('total'):.2f} s, {others[0].setting.family}"
-              f" | **{ratio:.1f}×** | {case.target:g}× | {memory} |")
+              f" | **{ratio:.1f}×** | {case.target:g}×"
+              f" | {others[0].median('total') / idle.median('total'):.1f}× | {memory} |")
         bars.append(Bar(case.title, ratio, case.target))
     return bars
 
@@ -168,7 +177,8 @@ def print_details(results: dict[Case, list[Entry]]) -> None:
             totals = [run["total"] for run in entry.runs]
             name = entry.runs[0].get("method", entry.setting.name)
             print(f"| {case.title if entry is entries[0] else ''}"
-                  f" | {entry.setting.family} ({name}) | {entry.threads}"
+                  f" | {entry.setting.family} ({name}){', idle' if entry.idle else ''}"
+                  f" | {entry.threads}"
                   f" | {entry.median('steps'):.0f} | {entry.median('setup'):.3f}"
                   f" | {entry.median('solve'):.3f} | {min(totals):.2f}–{max(totals):.2f}"
                   f" | {entry.median('mebibytes'):.0f} |")
@@ -183,7 +193,7 @@ def print_scaling(bench: Bench) -> None:
         bench.generate((f"cavity grid={grid}",))
         two, one, rates = Entry(OURS, 2), Entry(OURS, 1), Entry(OURS, 2)
         bench.interleave([two])
-        bench.interleave([rates, one], kernels=True, rounds=min(3, bench.rounds))
+        bench.interleave([rates, one], kernels=True, rounds=min(2, bench.rounds))
         rate, bandwidth = rates.median("apply_rate") / 1e9, rates.median("bandwidth") / 1e9
         print(f"| grid {grid} | {two.median('unknowns'):,.0f} | {two.median('total'):.2f}"
               f" | {two.median('mebibytes'):.0f}"

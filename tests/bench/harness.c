@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <time.h>
 
 void give_up(const char *why)
@@ -115,9 +116,23 @@ static double reset_peak(void)
     return status_mebibytes("VmRSS:");
 }
 
+/* A virtual machine may have handed its free memory back to its host, and then takes ten times as
+ * long over the first touch of a page. This makes about as much as a solve needs real again. */
+static void touch_free_memory(const problem *p)
+{
+    const size_t bytes = 80 * (size_t)p->k.start[p->k.rows];
+    char *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED)
+        give_up("out of memory");
+    madvise(memory, bytes, MADV_HUGEPAGE);
+    for (size_t at = 0; at < bytes; at += 4096)
+        memory[at] = 1;
+    munmap(memory, bytes);
+}
+
 void measure(const solver *s, int files, char **paths)
 {
-    double setup = 0, solve = 0, residual = 0, before = 0;
+    double setup = 0, solve = 0, residual = 0, before = 0, highest = 0;
     int steps = 0;
     problem p = {0};
     for (int f = 0; f < files; f++) {
@@ -125,11 +140,15 @@ void measure(const solver *s, int files, char **paths)
         p = problem_restore(paths[f]);
         double *x = ALLOCATE(double, p.k.rows);
         s->prepare(&p);
-        if (f == 0) {
-            /* OpenBLAS's threads spin for a while after it is loaded. */
+        /* OpenBLAS's threads spin for a while after it is loaded. */
+        if (f == 0)
             nanosleep(&(struct timespec){0, 200000000}, NULL);
-            before = reset_peak();
-        }
+        const double peak = f == 0 ? 0 : status_mebibytes("VmHWM:");
+        if (!getenv("BENCH_IDLE"))
+            touch_free_memory(&p);
+        const double resident = reset_peak();
+        before = f == 0 ? resident : before;
+        highest = fmax(highest, peak);
         const double start = seconds_now();
         s->setup(&p);
         const double ready = seconds_now();
@@ -144,7 +163,8 @@ void measure(const solver *s, int files, char **paths)
     }
     printf("{\"unknowns\": %d, \"setup\": %g, \"solve\": %g, \"steps\": %d, \"residual\": %g, "
            "\"mebibytes\": %g",
-           p.k.rows, setup, solve, steps, residual, status_mebibytes("VmHWM:") - before);
+           p.k.rows, setup, solve, steps, residual,
+           fmax(highest, status_mebibytes("VmHWM:")) - before);
     if (s->report)
         s->report(&p);
     printf("}\n");
