@@ -62,16 +62,22 @@ sp_status spi_check_flags(int flags, int allowed)
     return SP_STATUS_OK;
 }
 
-sp_status spi_check_finite(const char *what, int64_t size, const double *x)
+/* This loop vectorises, and one of isfinite() does not. */
+bool spi_all_finite(int64_t size, const double *x)
 {
-    /* This loop vectorises, and the one that finds the culprit does not. */
     uint64_t carry = 0;
     for (int64_t i = 0; i < size; i++) {
         uint64_t bits;
         memcpy(&bits, &x[i], sizeof bits);
         carry |= (bits & EXPONENT) + (EXPONENT & -EXPONENT);
     }
-    for (int64_t i = 0; carry >> 63 && i < size; i++)
+    return carry >> 63 == 0;
+}
+
+sp_status spi_check_finite(const char *what, int64_t size, const double *x)
+{
+    const bool finite = spi_all_finite(size, x);
+    for (int64_t i = 0; !finite && i < size; i++)
         if (!isfinite(x[i]))
             return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "%s has %s at index %" PRId64 " (from 0)", what,
                             isnan(x[i]) ? "NaN" : "infinity", i);

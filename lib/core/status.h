@@ -32,6 +32,7 @@ void spi_set_message(const char *format, ...) __attribute__((format(printf, 1, 2
     } while (0)
 
 sp_status spi_check_flags(int flags, int allowed);
+bool spi_all_finite(int64_t size, const double *x);
 /* `what` names the vector in the message. */
 sp_status spi_check_finite(const char *what, int64_t size, const double *x);
 /* For `count` vectors of length `size` that start `stride` apart. */

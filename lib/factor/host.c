@@ -62,7 +62,7 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
     host_inner *self = (host_inner *)inner;
     const spi_host_inner *host = &inner->settings.host;
     if (self->fallback)
-        return spi_inner_solve(self->fallback, 1, &x, transpose);
+        return spi_inner_solve(self->fallback, x, transpose);
     const int32_t n = inner->stage.a->rows;
     memcpy(self->r, x, (size_t)n * sizeof *x);
     const int returned =

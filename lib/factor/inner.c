@@ -1,5 +1,7 @@
 #include "factor/inner.h"
 
+#include "sparse/vector.h"
+
 sp_status spi_inner_create(const spi_backend *backend, const spi_stage *stage,
                            const spi_inner_settings *settings, spi_inner **inner)
 {
@@ -12,12 +14,21 @@ sp_status spi_inner_create(const spi_backend *backend, const spi_stage *stage,
     return backend->analyse(*inner);
 }
 
-sp_status spi_inner_solve(spi_inner *inner, int count, double *const *x, bool transpose)
+sp_status spi_inner_solve(spi_inner *inner, double *x, bool transpose)
+{
+    return spi_inner_solve_batch(inner, &(spi_batch){1, transpose, 1, {x}, {x}});
+}
+
+sp_status spi_inner_solve_batch(spi_inner *inner, const spi_batch *batch)
 {
     if (inner->backend->solve_batch)
-        return inner->backend->solve_batch(inner, count, x, transpose);
-    for (int k = 0; k < count; k++)
-        SPI_TRY(inner->backend->solve(inner, x[k], transpose));
+        return inner->backend->solve_batch(inner, batch);
+    const spi_space space = {inner->stage.a->rows, inner->settings.threads};
+    for (int k = 0; k < batch->count; k++) {
+        if (batch->factor != 1 || batch->b[k] != batch->x[k])
+            spi_update(space, batch->factor, batch->b[k], 0, batch->x[k]);
+        SPI_TRY(inner->backend->solve(inner, batch->x[k], batch->transpose));
+    }
     return SP_STATUS_OK;
 }
 

@@ -52,6 +52,15 @@ typedef struct {
     double workspace; /* bytes held only while factoring */
 } spi_cost;
 
+/* x[k] = factor inverse(matrix) b[k] for k < count, or with its transpose. x[k] may be b[k]. */
+typedef struct {
+    int count;
+    bool transpose;
+    double factor;
+    const double *b[SPI_BATCH];
+    double *x[SPI_BATCH];
+} spi_batch;
+
 typedef struct spi_inner spi_inner;
 
 typedef struct {
@@ -59,9 +68,9 @@ typedef struct {
     sp_status (*analyse)(spi_inner *inner);
     /* May be called again after the shift has changed. */
     sp_status (*factor)(spi_inner *inner);
-    /* In place, without allocating. A back end gives one of the two. */
+    /* Neither allocates. A back end gives one of the two. */
     sp_status (*solve)(spi_inner *inner, double *x, bool transpose);
-    sp_status (*solve_batch)(spi_inner *inner, int count, double *const *x, bool transpose);
+    sp_status (*solve_batch)(spi_inner *inner, const spi_batch *batch);
     void (*release)(spi_inner *inner); /* or NULL */
 } spi_backend;
 
@@ -82,7 +91,8 @@ extern const spi_backend spi_inner_static, spi_inner_cholmod, spi_inner_umfpack,
 /* Creates and analyses. *inner is the caller's to destroy even after a failure. */
 sp_status spi_inner_create(const spi_backend *backend, const spi_stage *stage,
                            const spi_inner_settings *settings, spi_inner **inner);
-sp_status spi_inner_solve(spi_inner *inner, int count, double *const *x, bool transpose);
+sp_status spi_inner_solve(spi_inner *inner, double *x, bool transpose);
+sp_status spi_inner_solve_batch(spi_inner *inner, const spi_batch *batch);
 void spi_inner_destroy(spi_inner *inner);
 
 /* The scaled relative residual that one solve leaves. */

@@ -52,7 +52,7 @@ static sp_status multiply(void *context, const double *x, double *y)
     if (self->corner) {
         spi_clear((spi_space){self->eliminated.size, 1}, self->p);
         add_divergence(self, 1, x, self->p);
-        SPI_TRY(spi_inner_solve(self->corner, 1, &self->p, self->transpose));
+        SPI_TRY(spi_inner_solve(self->corner, self->p, self->transpose));
         add_gradient(self, -1, self->p, y);
     }
     spi_weigh(space, self->scale, y, y);
@@ -176,7 +176,7 @@ static sp_status solve_pressure(iterative_inner *self, const double *x, const do
         self->p[k] = x[self->eliminated.index[k]];
     if (u)
         add_divergence(self, -1, u, self->p);
-    return spi_inner_solve(self->corner, 1, &self->p, self->transpose);
+    return spi_inner_solve(self->corner, self->p, self->transpose);
 }
 
 static sp_status solve(spi_inner *inner, double *x, bool transpose)

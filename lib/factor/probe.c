@@ -24,7 +24,7 @@ sp_status spi_inner_probe(spi_inner *inner, double *residual)
         x[i] = spi_noise(i) * stage->col_scale[i];
     multiply(inner, x, b);
     spi_copy(space, b, x);
-    SPI_TRY(spi_inner_solve(inner, 1, &x, false));
+    SPI_TRY(spi_inner_solve(inner, x, false));
     multiply(inner, x, r);
     spi_update(space, 1, b, -1, r);
     const double size = spi_norm(space, stage->row_scale, b);
@@ -46,7 +46,7 @@ sp_status spi_inner_rests_on(spi_inner *inner, const double *floor, bool *rests)
     for (int step = 0; step < 3; step++) {
         before = spi_norm(space, NULL, x);
         spi_weigh(space, floor, x, x);
-        SPI_TRY(spi_inner_solve(inner, 1, &x, false));
+        SPI_TRY(spi_inner_solve(inner, x, false));
     }
     *rests = !(spi_norm(space, NULL, x) <= 0.5 * before);
     return SP_STATUS_OK;

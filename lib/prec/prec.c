@@ -2,6 +2,7 @@
 #include "prec/prec.h"
 
 #include "factor/static/numeric.h"
+#include "sparse/vector.h"
 
 #include <string.h>
 
@@ -78,7 +79,8 @@ sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const
     const int64_t size = prec->active.request.saddle->k->rows;
     SPI_TRY(spi_check_vectors(count, stride, size));
     for (int64_t v = 0; v < count; v++)
-        SPI_TRY(spi_check_finite("r", size, r + v * stride));
+        if (!spi_is_finite((spi_space){size, prec->active.request.threads}, r + v * stride))
+            return spi_check_finite("r", size, r + v * stride);
     for (int64_t v = 0; v < count; v += SPI_BATCH)
         SPI_TRY(spi_executor_apply(prec->active.executor, (int)SPI_MIN(SPI_BATCH, count - v),
                                    stride, r + v * stride, z + v * stride,

@@ -32,17 +32,17 @@ static sp_status solve(spi_executor *executor, const spi_bound_step *bound, int 
 {
     const int total = count * bound->copies;
     for (int first = 0; first < total; first += SPI_BATCH) {
-        const int batch = SPI_MIN(SPI_BATCH, total - first);
-        double *x[SPI_BATCH], *registers[SPI_BATCH];
-        for (int k = 0; k < batch; k++) {
+        spi_batch batch = {SPI_MIN(SPI_BATCH, total - first), transpose, 1};
+        double *registers[SPI_BATCH];
+        for (int k = 0; k < batch.count; k++) {
             registers[k] =
                 executor->registers + (first + k) / bound->copies * executor->offset[SPI_REGISTERS];
-            x[k] = gather(bound, (first + k) % bound->copies, registers[k],
-                          executor->gathered + (int64_t)k * bound->size);
+            batch.b[k] = batch.x[k] = gather(bound, (first + k) % bound->copies, registers[k],
+                                             executor->gathered + (int64_t)k * bound->size);
         }
-        SPI_TRY(spi_inner_solve(bound->inner, batch, x, transpose));
-        for (int k = 0; k < batch; k++)
-            scatter(bound, (first + k) % bound->copies, x[k], registers[k]);
+        SPI_TRY(spi_inner_solve_batch(bound->inner, &batch));
+        for (int k = 0; k < batch.count; k++)
+            scatter(bound, (first + k) % bound->copies, batch.x[k], registers[k]);
     }
     return SP_STATUS_OK;
 }
@@ -135,11 +135,14 @@ sp_status spi_executor_apply(spi_executor *executor, int count, int64_t stride, 
     const int steps = executor->program.count;
     const double factor = 1 / executor->program.constant;
     if (!executor->registers) {
-        double *x[SPI_BATCH];
-        for (int v = 0; v < count; v++)
-            spi_update(space, factor, r + v * stride, 0, x[v] = z + v * stride);
-        return steps > 0 ? spi_inner_solve(executor->bound[0].inner, count, x, transpose)
-                         : SP_STATUS_OK;
+        spi_batch batch = {count, transpose, factor};
+        for (int v = 0; v < count; v++) {
+            batch.b[v] = r + v * stride;
+            batch.x[v] = z + v * stride;
+            if (steps == 0)
+                spi_update(space, factor, batch.b[v], 0, batch.x[v]);
+        }
+        return steps > 0 ? spi_inner_solve_batch(executor->bound[0].inner, &batch) : SP_STATUS_OK;
     }
 
     const int32_t n = saddle->velocity.size, *velocity = saddle->velocity.index;

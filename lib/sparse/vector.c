@@ -8,6 +8,18 @@
 
 #define TEAM(space) spi_threads_for((space).threads, (space).size)
 
+bool spi_is_finite(spi_space space, const double *x)
+{
+    const int parts = TEAM(space);
+    bool finite[SPI_MAX_THREADS];
+    SPI_PARALLEL_FOR(parts)
+    for (int part = 0; part < parts; part++) {
+        const int64_t first = spi_part(space.size, part, parts);
+        finite[part] = spi_all_finite(spi_part(space.size, part + 1, parts) - first, x + first);
+    }
+    return !memchr(finite, false, (size_t)parts);
+}
+
 /* dots[k] = v[k] . w for k < 4: w is read once for the four. */
 static void dot_four(spi_space space, double *const v[4], const double *w, double dots[4])
 {

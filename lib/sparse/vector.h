@@ -2,6 +2,7 @@
 #ifndef SPI_VECTOR_H
 #define SPI_VECTOR_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 typedef struct {
@@ -9,6 +10,7 @@ typedef struct {
     int threads;
 } spi_space;
 
+bool spi_is_finite(spi_space space, const double *x);
 double spi_dot(spi_space space, const double *x, const double *y);
 /* (weight .* x) . (weight .* y). `weight` may be NULL. */
 double spi_weighted_dot(spi_space space, const double *weight, const double *x, const double *y);

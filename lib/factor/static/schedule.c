@@ -141,6 +141,24 @@ static sp_status lay_out(const spi_symbolic *symbolic, const int32_t *lane_of, i
     return SP_STATUS_OK;
 }
 
+static sp_status list_rows(const spi_symbolic *symbolic, const int32_t *lane_of,
+                           spi_schedule *schedule)
+{
+    SPI_SCRATCH(scratch);
+    int16_t *lane_at = SPI_NEW(&scratch, int16_t, symbolic->size);
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t s = 0; s < symbolic->fronts; s++) {
+        schedule->row_start[lane_of[s] + 2] += spi_pivots(symbolic, s);
+        for (int32_t q = symbolic->first[s]; q < symbolic->first[s + 1]; q++)
+            lane_at[q] = (int16_t)lane_of[s];
+    }
+    for (int lane = 0; lane <= schedule->lanes; lane++)
+        schedule->row_start[lane + 2] += schedule->row_start[lane + 1];
+    for (int32_t i = 0; i < symbolic->size; i++)
+        schedule->row[schedule->row_start[lane_at[symbolic->position[i]] + 1]++] = i;
+    return SP_STATUS_OK;
+}
+
 sp_status spi_schedule_build(spi_pool *pool, const spi_symbolic *symbolic, int lanes, int width,
                              int sides, spi_schedule *schedule)
 {
@@ -150,6 +168,8 @@ sp_status spi_schedule_build(spi_pool *pool, const spi_symbolic *symbolic, int l
     *schedule = (spi_schedule){.lanes = lanes,
                                .lane_start = SPI_ZEROS(pool, int32_t, lanes + 3),
                                .front = SPI_NEW(pool, int32_t, fronts),
+                               .row_start = SPI_ZEROS(pool, int32_t, lanes + 3),
+                               .row = SPI_NEW(pool, int32_t, symbolic->size),
                                .own_end = SPI_NEW(pool, int32_t, fronts),
                                .top_place = SPI_NEW(pool, int32_t, symbolic->size),
                                .update_at = SPI_NEW(pool, int64_t, fronts),
@@ -177,5 +197,6 @@ sp_status spi_schedule_build(spi_pool *pool, const spi_symbolic *symbolic, int l
         for (int32_t q = symbolic->first[s]; lane_of[s] == lanes && q < symbolic->first[s + 1]; q++)
             schedule->top_place[q] = schedule->top_size++;
     }
+    SPI_TRY(list_rows(symbolic, lane_of, schedule));
     return lay_out(symbolic, lane_of, width, sides, schedule);
 }

@@ -28,6 +28,7 @@ typedef struct {
     spi_numeric numeric;
     spi_pool storage; /* of the factors alone */
     double *x, *lane_work;
+    bool streaming;
 } static_inner;
 
 spi_simd spi_simd_available(spi_simd most)
@@ -40,6 +41,19 @@ spi_simd spi_simd_available(spi_simd most)
 #endif
     (void)most;
     return SPI_SIMD_PORTABLE;
+}
+
+/* Factors that no cache can hold only push the vectors out of it. A non-temporal prefetch prevents
+ * that, which is worth a fifth of a sweep on AMD's processors. Elsewhere it has not been measured.
+ */
+static bool should_stream(double factor_bytes)
+{
+#ifdef SPI_X86_KERNELS
+    return factor_bytes > 32e6 && __builtin_cpu_is("amd");
+#else
+    (void)factor_bytes;
+    return false;
+#endif
 }
 
 static const spi_kernels *choose_kernels(const spi_inner_settings *settings)
@@ -145,6 +159,7 @@ static sp_status analyse(spi_inner *inner)
         spi_schedule_build(&inner->pool, symbolic, lanes, self->kernels->width, sides, schedule));
 
     const double n = symbolic->size, real_size = self->kernels->real_size;
+    self->streaming = should_stream(sides * (double)triangle * real_size);
     inner->dissected = symbolic->dissected;
     inner->cost =
         (spi_cost){.flops = symbolic->flops * sides / 2,
@@ -249,65 +264,71 @@ static spi_sweep sweep_of(const static_inner *self, int lane, int count)
     const spi_schedule *schedule = &self->numeric.schedule;
     double *top = self->lane_work + lane * lane_work_size(schedule);
     return (spi_sweep){count, self->x, top,
-                       top + (SPI_BATCH * (int64_t)schedule->top_size + 7) / 8 * 8};
+                       top + (SPI_BATCH * (int64_t)schedule->top_size + 7) / 8 * 8,
+                       self->streaming};
 }
 
-/* Copies a lane's unknowns between the host's vectors and x, scaling them. */
-static void exchange(const static_inner *self, int lane, int count, double *const *vectors,
-                     const double *scale, bool inward)
+static void take_in(const static_inner *self, int lane, const spi_batch *batch)
 {
     const spi_schedule *schedule = &self->numeric.schedule;
-    const int32_t *order = self->symbolic->order, *first = self->symbolic->first;
-    for (int32_t k = schedule->lane_start[lane], end = schedule->lane_start[lane + 1]; k < end;) {
-        const int64_t from = first[schedule->front[k++]];
-        while (k < end && schedule->front[k] == schedule->front[k - 1] + 1)
-            k++;
-        const int64_t to = first[schedule->front[k - 1] + 1];
-        for (int c = 0; c < count; c++) {
-            double *vector = vectors[c], *x = self->x + c;
-            if (inward)
-                for (int64_t q = from; q < to; q++)
-                    x[q * count] = scale[order[q]] * vector[order[q]];
-            else
-                for (int64_t q = from; q < to; q++)
-                    vector[order[q]] = scale[order[q]] * x[q * count];
-        }
+    const spi_stage *stage = self->numeric.stage;
+    const int32_t *row = schedule->row, *position = self->symbolic->position;
+    const int64_t count = batch->count, end = schedule->row_start[lane + 1];
+    const double *scale = batch->transpose ? stage->col_scale : stage->row_scale,
+                 factor = batch->factor;
+    for (int c = 0; c < count; c++) {
+        const double *b = batch->b[c];
+        for (int64_t k = schedule->row_start[lane]; k < end; k++)
+            self->x[position[row[k]] * count + c] = scale[row[k]] * (factor * b[row[k]]);
     }
 }
 
-static void sweep_fronts(const static_inner *self, int count, double *const *vectors,
-                         bool transpose)
+static void give_out(const static_inner *self, int lane, const spi_batch *batch)
+{
+    const spi_schedule *schedule = &self->numeric.schedule;
+    const spi_stage *stage = self->numeric.stage;
+    const int32_t *row = schedule->row, *position = self->symbolic->position;
+    const int64_t count = batch->count, end = schedule->row_start[lane + 1];
+    const double *scale = batch->transpose ? stage->row_scale : stage->col_scale;
+    for (int c = 0; c < count; c++) {
+        double *x = batch->x[c];
+        for (int64_t k = schedule->row_start[lane]; k < end; k++)
+            x[row[k]] = scale[row[k]] * self->x[position[row[k]] * count + c];
+    }
+}
+
+static void sweep_fronts(const static_inner *self, const spi_batch *batch)
 {
     const spi_numeric *numeric = &self->numeric;
-    const double *before = transpose ? numeric->stage->col_scale : numeric->stage->row_scale;
-    const double *after = transpose ? numeric->stage->row_scale : numeric->stage->col_scale;
+    const bool transpose = batch->transpose;
+    const int count = batch->count;
     const int lanes = numeric->schedule.lanes, rank = spi_thread_rank(), size = spi_team_size();
     const float_mode host = enter_kernels();
     for (int lane = rank; lane < lanes; lane += size) {
-        exchange(self, lane, count, vectors, before, true);
+        take_in(self, lane, batch);
         self->kernels->forward(numeric, transpose, lane, sweep_of(self, lane, count));
     }
     SPI_OMP(barrier)
     if (rank == 0) {
-        exchange(self, lanes, count, vectors, before, true);
+        take_in(self, lanes, batch);
         collect_top(self, count);
         self->kernels->forward(numeric, transpose, lanes, sweep_of(self, 0, count));
         self->kernels->backward(numeric, !transpose, lanes, sweep_of(self, 0, count));
-        exchange(self, lanes, count, vectors, after, false);
+        give_out(self, lanes, batch);
     }
     SPI_OMP(barrier)
     for (int lane = rank; lane < lanes; lane += size) {
         self->kernels->backward(numeric, !transpose, lane, sweep_of(self, lane, count));
-        exchange(self, lane, count, vectors, after, false);
+        give_out(self, lane, batch);
     }
     leave_kernels(host);
 }
 
-static sp_status solve(spi_inner *inner, int count, double *const *x, bool transpose)
+static sp_status solve(spi_inner *inner, const spi_batch *batch)
 {
     const static_inner *self = (static_inner *)inner;
     SPI_OMP(parallel num_threads(self->numeric.schedule.lanes))
-    sweep_fronts(self, count, x, transpose);
+    sweep_fronts(self, batch);
     return SP_STATUS_OK;
 }
 

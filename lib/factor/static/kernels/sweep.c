@@ -1,65 +1,43 @@
-/* The triangular solves. They are bound by reading the factors, so vectors stay in double
- * whatever the factors are, which keeps the solve linear to round-off. */
-#include "factor/static/kernels/simd.h"
-
-enum { AHEAD = 2048 / sizeof(real) };
-
-typedef double wide __attribute__((vector_size(BYTES), may_alias, aligned(sizeof(double))));
-
-INLINE wide widen(const real *values)
-{
-#if defined(__AVX512F__)
-    if (sizeof(real) == sizeof(float))
-        return (wide)_mm512_cvtps_pd(_mm256_loadu_ps((const float *)values));
-#elif defined(__AVX2__)
-    if (sizeof(real) == sizeof(float))
-        return (wide)_mm256_cvtps_pd(_mm_loadu_ps((const float *)values));
-#endif
-    return __builtin_convertvector(*(const narrow *)values, wide);
-}
-
-INLINE double add_lanes(wide v)
-{
-#if defined(__AVX512F__)
-    return _mm512_reduce_add_pd((__m512d)v);
-#elif defined(__AVX2__)
-    return (v[0] + v[2]) + (v[1] + v[3]);
-#else
-    return v[0] + v[1];
-#endif
-}
-
-INLINE void prefetch_tile(const real *tile)
-{
-    SPI_UNROLL(8)
-    for (size_t line = 0; line < (size_t)SPI_GROUP * LANES * sizeof(real); line += 64)
-        __builtin_prefetch((const char *)tile + line);
-}
+/* The triangular solves. */
+#include "factor/static/kernels/wide.h"
 
 /* A front's part of `count` vectors, `stride` apart: the pivots, and from `border` on the border.
  * Both are padded, since a short tile is read as a whole one and runs on into its next column. */
 typedef struct {
     int64_t pivots, borders, border, stride;
     double *t;
+    bool streaming;
 } part;
 
-INLINE part part_of(const spi_symbolic *symbolic, int32_t s, double *t)
+INLINE part part_of(const spi_symbolic *symbolic, int32_t s, spi_sweep sweep)
 {
     const int64_t k = spi_pivots(symbolic, s), r = spi_borders(symbolic, s),
                   border = (k + LANES - 1) & -LANES;
-    return (part){k, r, border, border + ((r + LANES - 1) & -LANES), t};
+    return (part){k, r, border, border + ((r + LANES - 1) & -LANES), sweep.local, sweep.streaming};
+}
+
+/* Asks for as much as a tile of `width` columns holds, well beyond `factor` in the direction of the
+ * sweep. */
+INLINE void read_ahead(const real *factor, int64_t direction, int width, part v)
+{
+    SPI_UNROLL(8)
+    for (size_t line = 0; line < (size_t)width * LANES * sizeof(real); line += 64)
+        if (v.streaming)
+            __builtin_prefetch((const char *)factor + direction * 8192 + line, 0, 0);
+        else
+            __builtin_prefetch((const char *)factor + direction * 2048 + line);
 }
 
 /* t -= l x, for the tiles of `height` rows. Returns where they end. */
 INLINE const real *subtract_tiles(const real *l, int width, int64_t height, int count,
-                                  double x[SPI_BATCH][SPI_GROUP], double *t, int64_t stride)
+                                  double x[SPI_BATCH][SPI_GROUP], double *t, part v)
 {
     for (int64_t i = 0; i < height; i += LANES) {
         const int64_t rows = SPI_MIN(LANES, height - i);
         wide sum[SPI_BATCH][2];
-        prefetch_tile(l + AHEAD);
+        read_ahead(l, 1, width, v);
         for (int c = 0; c < count; c++) {
-            sum[c][0] = *(wide *)(t + c * stride + i);
+            sum[c][0] = *(wide *)(t + c * v.stride + i);
             sum[c][1] = (wide){0};
         }
         SPI_UNROLL(8)
@@ -69,25 +47,24 @@ INLINE const real *subtract_tiles(const real *l, int width, int64_t height, int 
                 sum[c][j % 2] -= column * x[c][j];
         }
         for (int c = 0; c < count; c++)
-            *(wide *)(t + c * stride + i) = sum[c][0] + sum[c][1];
+            *(wide *)(t + c * v.stride + i) = sum[c][0] + sum[c][1];
     }
     return l;
 }
 
-/* sum += u' t, for the tiles that end at u, from the last to the first. Returns where they begin.
- */
+/* sum += u' t, for the tiles that end at u, the last first. Returns where they begin. */
 INLINE const real *gather_tiles(const real *u, int width, int64_t height, int count,
-                                wide sum[SPI_BATCH][SPI_GROUP], const double *t, int64_t stride)
+                                wide sum[SPI_BATCH][SPI_GROUP], const double *t, part v)
 {
     for (int64_t i = (height - 1) & -LANES; i >= 0; i -= LANES) {
         const int64_t rows = SPI_MIN(LANES, height - i);
-        prefetch_tile(u - AHEAD);
+        read_ahead(u, -1, width, v);
         SPI_UNROLL(8)
         for (int j = width - 1; j >= 0; j--) {
             u -= rows;
             const wide column = widen(u);
             for (int c = 0; c < count; c++)
-                sum[c][j] += column * *(const wide *)(t + c * stride + i);
+                sum[c][j] += column * *(const wide *)(t + c * v.stride + i);
         }
     }
     return u;
@@ -97,6 +74,7 @@ INLINE const real *gather_tiles(const real *u, int width, int64_t height, int co
 INLINE const real *forward_group(const real *l, int width, int64_t first, int count, part v)
 {
     double x[SPI_BATCH][SPI_GROUP], *t = v.t + first;
+    read_ahead(l, 1, width / 2, v);
     SPI_UNROLL(3)
     for (int c = 0; c < count; c++) {
         const real *entry = l;
@@ -113,8 +91,8 @@ INLINE const real *forward_group(const real *l, int width, int64_t first, int co
     }
     l += width * (width - 1) / 2;
     if (width == SPI_GROUP)
-        l = subtract_tiles(l, width, v.pivots - first - width, count, x, t + width, v.stride);
-    return subtract_tiles(l, width, v.borders, count, x, v.t + v.border, v.stride);
+        l = subtract_tiles(l, width, v.pivots - first - width, count, x, t + width, v);
+    return subtract_tiles(l, width, v.borders, count, x, v.t + v.border, v);
 }
 
 /* The same group, which ends at u. Returns where it begins. */
@@ -125,9 +103,10 @@ INLINE const real *backward_group(const real *u, int width, int64_t first, int c
     SPI_UNROLL(24)
     for (int k = 0; k < count * width; k++)
         sum[k / width][k % width] = (wide){0};
-    u = gather_tiles(u, width, v.borders, count, sum, v.t + v.border, v.stride);
+    u = gather_tiles(u, width, v.borders, count, sum, v.t + v.border, v);
     if (width == SPI_GROUP)
-        u = gather_tiles(u, width, v.pivots - first - width, count, sum, t + width, v.stride);
+        u = gather_tiles(u, width, v.pivots - first - width, count, sum, t + width, v);
+    read_ahead(u, -1, width / 2, v);
     SPI_UNROLL(3)
     for (int c = 0; c < count; c++) {
         const real *entry = u;
@@ -162,24 +141,54 @@ INLINE const real *sweep_group(bool forward, const real *factor, int64_t first, 
     return factor;
 }
 
+/* Asks for the indices and unknowns of a small front a few further on. */
+INLINE void look_ahead(const spi_numeric *numeric, int32_t s, int64_t direction, int count,
+                       const double *x)
+{
+    const spi_symbolic *symbolic = numeric->symbolic;
+    const int32_t *border = symbolic->border + symbolic->border_start[s] + direction * 256;
+    const int64_t pivot = symbolic->first[s] + direction * 96;
+    for (int64_t i = 0; i < 80; i += 16)
+        __builtin_prefetch(border + i);
+    for (int j = 0; j < 24 * count; j += 8)
+        __builtin_prefetch(x + pivot * count + j);
+    for (int j = 0; direction > 0 && j < 24; j += 8)
+        __builtin_prefetch(numeric->inverse_pivot + pivot + j);
+}
+
+INLINE void load_pivots(const double *x, int count, part v)
+{
+    for (int64_t j = 0; j < v.pivots; j += LANES)
+        for (int c = 0; c < count; c++)
+            *(wide *)(v.t + c * v.stride + j) = load_lanes(x + j * count + c, count, v.pivots - j);
+}
+
+/* `scale` may be NULL. */
+INLINE void store_pivots(double *x, int count, part v, const double *scale)
+{
+    for (int64_t j = 0; j < v.pivots; j += LANES)
+        for (int c = 0; c < count; c++) {
+            wide value = *(const wide *)(v.t + c * v.stride + j);
+            if (scale)
+                value *= load_lanes(scale + j, 1, v.pivots - j);
+            store_lanes(x + j * count + c, count, v.pivots - j, value);
+        }
+}
+
 INLINE void forward_front(const spi_numeric *numeric, int side, int32_t s, int count,
                           spi_sweep sweep)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
-    const part v = part_of(symbolic, s, sweep.local);
+    const part v = part_of(symbolic, s, sweep);
     const int32_t *border = symbolic->border + symbolic->border_start[s];
-    const double *inverse_pivot = numeric->inverse_pivot + symbolic->first[s];
     double *x = sweep.x + (int64_t)symbolic->first[s] * count;
+    look_ahead(numeric, s, 1, count, sweep.x);
     memset(v.t, 0, (size_t)(count * v.stride) * sizeof *v.t);
-    for (int64_t j = 0; j < v.pivots; j++)
-        for (int c = 0; c < count; c++)
-            v.t[c * v.stride + j] = x[j * count + c];
+    load_pivots(x, count, v);
     const real *factor = (const real *)numeric->factor[side] + symbolic->factor_start[s];
     for (int64_t first = 0; first < v.pivots; first += SPI_GROUP)
         factor = sweep_group(true, factor, first, count, v);
-    for (int64_t j = 0; j < v.pivots; j++)
-        for (int c = 0; c < count; c++)
-            x[j * count + c] = v.t[c * v.stride + j] * inverse_pivot[j];
+    store_pivots(x, count, v, numeric->inverse_pivot + symbolic->first[s]);
 
     const int32_t own_end = numeric->schedule.own_end[s];
     const double *update = v.t + v.border;
@@ -188,6 +197,7 @@ INLINE void forward_front(const spi_numeric *numeric, int side, int32_t s, int c
         for (int c = 0; c < count; c++)
             sweep.top[(int64_t)numeric->schedule.top_place[border[own - 1]] * count + c] +=
                 update[c * v.stride + own - 1];
+    SPI_UNROLL(8)
     for (int64_t i = 0; i < own; i++)
         for (int c = 0; c < count; c++)
             sweep.x[(int64_t)border[i] * count + c] += update[c * v.stride + i];
@@ -197,25 +207,21 @@ INLINE void backward_front(const spi_numeric *numeric, int side, int32_t s, int 
                            spi_sweep sweep)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
-    const part v = part_of(symbolic, s, sweep.local);
+    const part v = part_of(symbolic, s, sweep);
     const int32_t *border = symbolic->border + symbolic->border_start[s];
     double *x = sweep.x + (int64_t)symbolic->first[s] * count;
-    for (int c = 0; c < count; c++) {
-        *(wide *)(v.t + c * v.stride + v.border - LANES) = (wide){0};
+    look_ahead(numeric, s, -1, count, sweep.x);
+    for (int c = 0; c < count; c++)
         *(wide *)(v.t + (c + 1) * v.stride - LANES) = (wide){0};
-    }
+    SPI_UNROLL(8)
     for (int64_t i = 0; i < v.borders; i++)
         for (int c = 0; c < count; c++)
             v.t[c * v.stride + v.border + i] = sweep.x[(int64_t)border[i] * count + c];
-    for (int64_t j = 0; j < v.pivots; j++)
-        for (int c = 0; c < count; c++)
-            v.t[c * v.stride + j] = x[j * count + c];
+    load_pivots(x, count, v);
     const real *factor = (const real *)numeric->factor[side] + symbolic->factor_start[s + 1];
     for (int64_t first = (v.pivots - 1) & -SPI_GROUP; first >= 0; first -= SPI_GROUP)
         factor = sweep_group(false, factor, first, count, v);
-    for (int64_t j = 0; j < v.pivots; j++)
-        for (int c = 0; c < count; c++)
-            x[j * count + c] = v.t[c * v.stride + j];
+    store_pivots(x, count, v, NULL);
 }
 
 void VARIANT(forward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep)
