@@ -27,6 +27,10 @@ static void *transfer(FILE *file, bool writing, void *data, int64_t count, size_
     if ((writing ? fwrite(data, size, (size_t)count, file)
                  : fread(data, size, (size_t)count, file)) != (size_t)count)
         give_up("cannot read or write a system's file");
+    /* A host has just computed its matrix. Pages that only the kernel has written can fault again
+     * in a virtual machine, and would be charged to whichever solver takes them as they are. */
+    for (size_t at = 0; at < (size_t)count * size; at += 4096)
+        (void)((volatile char *)data)[at];
     return data;
 }
 
