@@ -66,6 +66,10 @@ class Entry:
     def median(self, key: str) -> float:
         return statistics.median(run[key] for run in self.runs)
 
+    def span(self, key: str, style: str, unit: float = 1) -> str:
+        values = [run[key] / unit for run in self.runs]
+        return f"{min(values):{style}}–{max(values):{style}}"
+
 
 class Bench:
     def __init__(self, workers: Path, scratch: Path, rounds: int) -> None:
@@ -101,6 +105,8 @@ class Bench:
             sys.exit(f"{setting.family}, {setting.name} failed:\n{failure.stderr}")
         run: Run = json.loads(output.splitlines()[-1])
         run["total"] = run["setup"] + run["solve"]
+        if kernels:
+            run["share"] = run["apply_rate"] / run["bandwidth"]
         print(f"  {setting.family}, {setting.name}, {threads}: {run['total']:.3f} s,"
               f" {run['mebibytes']:.0f} MiB, residual {run['residual']:.0e}", file=sys.stderr)
         if run["residual"] > TOLERANCE:
@@ -125,8 +131,8 @@ class Bench:
             attempt(Entry(entry.setting, 1))
         return [entry for _, entry in best.values()]
 
-    def interleave(self, entries: list[Entry], kernels: bool = False, rounds: int = 0) -> None:
-        for _ in range(rounds or self.rounds):
+    def interleave(self, entries: list[Entry], kernels: bool = False) -> None:
+        for _ in range(self.rounds):
             for entry in entries:
                 run = self.run(entry, kernels=kernels)
                 if not run:
@@ -174,31 +180,30 @@ def print_details(results: dict[Case, list[Entry]]) -> None:
     print("|---|---|--:|--:|--:|--:|--:|--:|")
     for case, entries in results.items():
         for entry in entries:
-            totals = [run["total"] for run in entry.runs]
             name = entry.runs[0].get("method", entry.setting.name)
             print(f"| {case.title if entry is entries[0] else ''}"
                   f" | {entry.setting.family} ({name}){', idle' if entry.idle else ''}"
                   f" | {entry.threads}"
                   f" | {entry.median('steps'):.0f} | {entry.median('setup'):.3f}"
-                  f" | {entry.median('solve'):.3f} | {min(totals):.2f}–{max(totals):.2f}"
+                  f" | {entry.median('solve'):.3f} | {entry.span('total', '.2f')}"
                   f" | {entry.median('mebibytes'):.0f} |")
 
 
 def print_scaling(bench: Bench) -> None:
     print("\n| Oseen 2D | Unknowns | Time, s | Peak MiB | Factorization, 2 threads against 1"
-          " | apply, GB/s | Read bandwidth, GB/s | Share |")
+          " | apply, GB/s | Read bandwidth, GB/s | Share (range) |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
     rows = []
     for grid in (256, 512, 816):
         bench.generate((f"cavity grid={grid}",))
         two, one, rates = Entry(OURS, 2), Entry(OURS, 1), Entry(OURS, 2)
         bench.interleave([two])
-        bench.interleave([rates, one], kernels=True, rounds=min(2, bench.rounds))
-        rate, bandwidth = rates.median("apply_rate") / 1e9, rates.median("bandwidth") / 1e9
+        bench.interleave([rates, one], kernels=True)
         print(f"| grid {grid} | {two.median('unknowns'):,.0f} | {two.median('total'):.2f}"
               f" | {two.median('mebibytes'):.0f}"
               f" | {one.median('numeric') / rates.median('numeric'):.2f}×"
-              f" | {rate:.0f} | {bandwidth:.0f} | {rate / bandwidth:.0%} |")
+              f" | {rates.span('apply_rate', '.0f', 1e9)} | {rates.span('bandwidth', '.0f', 1e9)}"
+              f" | {rates.median('share'):.0%} ({rates.span('share', '.0%')}) |")
         rows.append(two)
     print(f"\nFrom the first row to the last, time grows"
           f" {rows[-1].median('total') / rows[0].median('total'):.1f} times and memory"

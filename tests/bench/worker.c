@@ -56,55 +56,64 @@ static int solve_ours(const problem *p, double *x)
     return (int)steps;
 }
 
-/* The best rate at which the threads sum an array far larger than any cache, four streams each. */
-static double read_bandwidth(int threads)
+/* The rate at which the threads sum an array far larger than any cache, four streams each. */
+static double read_rate(uint64_t *words, int64_t count, int threads)
+{
+    const int64_t stream = count / threads / 4;
+    uint64_t sums[SPI_MAX_THREADS];
+    const double start = seconds_now();
+    SPI_PARALLEL_FOR(threads)
+    for (int part = 0; part < threads; part++) {
+        const uint64_t *own = words + 4 * stream * part;
+        uint64_t sum = 0;
+        for (int64_t k = 0; k < stream; k++)
+            sum += own[k] + own[stream + k] + own[2 * stream + k] + own[3 * stream + k];
+        sums[part] = sum;
+    }
+    words[0] = sums[threads - 1];
+    return (double)count * sizeof *words / (seconds_now() - start);
+}
+
+/* The two take turns, because the bandwidth of a virtual machine changes when its cores are moved.
+ */
+static void report_rates(const problem *p)
 {
     SPI_SCRATCH(pool);
-    const int64_t count = INT64_C(1) << 26, stream = count / threads / 4;
-    uint64_t *words = SPI_NEW(&pool, uint64_t, count), sums[SPI_MAX_THREADS];
+    const int64_t count = INT64_C(1) << 26;
+    uint64_t *words = SPI_NEW(&pool, uint64_t, count);
+    double *z = SPI_NEW(&pool, double, p->k.rows), seconds = INFINITY, bandwidth = 0;
     check(spi_pool_status(&pool));
     memset(words, 1, (size_t)count * sizeof *words);
-    double best = INFINITY;
     for (int round = 0; round < 5; round++) {
-        const double start = seconds_now();
-        SPI_PARALLEL_FOR(threads)
-        for (int part = 0; part < threads; part++) {
-            const uint64_t *own = words + 4 * stream * part;
-            uint64_t sum = 0;
-            for (int64_t k = 0; k < stream; k++)
-                sum += own[k] + own[stream + k] + own[2 * stream + k] + own[3 * stream + k];
-            sums[part] = sum;
+        bandwidth = fmax(bandwidth, read_rate(words, count, (int)number("threads")));
+        for (int again = 0; again < 3; again++) {
+            const double start = seconds_now();
+            check(sp_prec_apply(prec, p->rhs, z));
+            seconds = fmin(seconds, seconds_now() - start);
         }
-        best = fmin(best, seconds_now() - start);
-        words[0] = sums[threads - 1];
     }
-    return (double)count * sizeof *words / best;
+    const char *precision;
+    check(sp_prec_get_text(prec, "precision", &precision));
+    printf(", \"apply_rate\": %g, \"bandwidth\": %g",
+           number("factor_entries") * (strcmp(precision, "single") == 0 ? 4 : 8) / seconds,
+           bandwidth);
 }
 
 static void report_ours(const problem *p)
 {
-    const char *method, *precision;
+    const char *method;
     check(sp_prec_get_text(prec, "method", &method));
-    check(sp_prec_get_text(prec, "precision", &precision));
     printf(", \"method\": \"%s\"", method);
     if (!getenv("BENCH_KERNELS"))
         return;
-    double *z = ALLOCATE(double, p->k.rows), best = INFINITY, numeric = INFINITY;
     /* In memory that has been touched, so that the kernels alone are timed. */
+    double numeric = INFINITY;
     for (int round = 0; round < 3; round++) {
         check(sp_prec_setup(prec));
         numeric = fmin(numeric, number("numeric_seconds"));
     }
     printf(", \"numeric\": %g", numeric);
-    for (int round = 0; round < 5; round++) {
-        const double start = seconds_now();
-        check(sp_prec_apply(prec, p->rhs, z));
-        best = fmin(best, seconds_now() - start);
-    }
-    printf(", \"apply_rate\": %g, \"bandwidth\": %g",
-           number("factor_entries") * (strcmp(precision, "single") == 0 ? 4 : 8) / best,
-           read_bandwidth((int)number("threads")));
-    free(z);
+    report_rates(p);
 }
 
 /* Our rows are UMFPACK's columns, so it solves with the transpose of what it factors. */
