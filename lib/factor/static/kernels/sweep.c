@@ -17,15 +17,22 @@ INLINE part part_of(const spi_symbolic *symbolic, int32_t s, spi_sweep sweep)
 }
 
 /* Asks for as much as a tile of `width` columns holds, well beyond `factor` in the direction of the
- * sweep. */
+ * sweep. A stream also has a later page's address translated, which is slow in a virtual machine.
+ */
 INLINE void read_ahead(const real *factor, int64_t direction, int width, part v)
 {
-    SPI_UNROLL(8)
-    for (size_t line = 0; line < (size_t)width * LANES * sizeof(real); line += 64)
-        if (v.streaming)
-            __builtin_prefetch((const char *)factor + direction * 8192 + line, 0, 0);
-        else
-            __builtin_prefetch((const char *)factor + direction * 2048 + line);
+    const char *at = (const char *)factor, *page = at - (uintptr_t)at % 4096;
+    const size_t bytes = (size_t)width * LANES * sizeof(real);
+    if (v.streaming) {
+        __builtin_prefetch(page + direction * 65536, 0, 0);
+        SPI_UNROLL(8)
+        for (size_t line = 0; line < bytes; line += 64)
+            __builtin_prefetch(at + direction * 6144 + line, 0, 0);
+    } else {
+        SPI_UNROLL(8)
+        for (size_t line = 0; line < bytes; line += 64)
+            __builtin_prefetch(at + direction * 2048 + line);
+    }
 }
 
 /* t -= l x, for the tiles of `height` rows. Returns where they end. */
