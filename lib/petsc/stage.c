@@ -9,12 +9,36 @@ static PetscErrorCode solve_directly(KSP ksp)
     PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PCSetType(pc, PCLU));
 #ifdef PETSC_HAVE_MUMPS
-    Mat factor;
     PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-    /* Small pressure shifts delay pivots, for which MUMPS's default allowance is too small. */
+#endif
+    PetscFunctionReturn(0);
+}
 
+/* The user's options, then our defaults for MUMPS if it is still the solver. MUMPS reads its own
+ * options later, under the prefix of the factor, so they override these defaults. */
+static PetscErrorCode take_options(KSP ksp)
+{
+    PetscFunctionBegin;
+    PetscCall(KSPSetFromOptions(ksp));
+#ifdef PETSC_HAVE_MUMPS
+    PC pc;
+    Mat factor;
+    MatSolverType package;
+    PetscBool factors, mumps;
+    const char *prefix;
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
+    if (!factors)
+        PetscFunctionReturn(0);
+    PetscCall(PCFactorGetMatSolverType(pc, &package));
+    PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
+    if (!mumps)
+        PetscFunctionReturn(0);
     PetscCall(PCFactorSetUpMatSolverType(pc));
     PetscCall(PCFactorGetMatrix(pc, &factor));
+    PetscCall(KSPGetOptionsPrefix(ksp, &prefix));
+    PetscCall(MatSetOptionsPrefix(factor, prefix));
+    /* Small pressure shifts delay pivots, for which MUMPS's default allowance is too small. */
     PetscCall(MatMumpsSetIcntl(factor, 14, 100));
 #endif
     PetscFunctionReturn(0);
@@ -65,7 +89,7 @@ static PetscErrorCode eliminate_pressures(const spi_blocks *blocks, const spi_sp
     PetscCall(solve_directly(inner[0]));
     PetscCall(solve_iteratively(inner[1], spec));
     for (int k = 0; k < 2; k++) {
-        PetscCall(KSPSetFromOptions(inner[k]));
+        PetscCall(take_options(inner[k]));
         PetscCall(ISDestroy(&part[k]));
     }
     PetscCall(PetscFree(inner));
@@ -121,7 +145,7 @@ static PetscErrorCode create_ksp(const spi_blocks *blocks, const spi_spec *spec,
         PetscCall(solve_iteratively(solver->ksp, spec));
     else
         PetscCall(eliminate_pressures(blocks, spec, solver));
-    PetscCall(KSPSetFromOptions(solver->ksp));
+    PetscCall(take_options(solver->ksp));
     PetscFunctionReturn(0);
 }
 

@@ -290,6 +290,20 @@ static PetscErrorCode solves_the_cavity(const char *spec, style how, PetscInt mo
     PetscFunctionReturn(0);
 }
 
+/* On several ranks an option under a stage's prefix has to show in the view. */
+static PetscErrorCode a_stage_takes(const char *spec, const char *option, const char *value,
+                                    const char *viewed)
+{
+    PetscMPIInt ranks;
+    PetscFunctionBeginUser;
+    PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+    PetscCall(PetscOptionsSetValue(NULL, option, value));
+    PetscCall(solves_the_cavity(spec, INDEX_SETS, strstr(spec, "inner=") ? 100 : 10,
+                                ranks > 1 ? viewed : "method: rmgss"));
+    PetscCall(PetscOptionsClearValue(NULL, option));
+    PetscFunctionReturn(0);
+}
+
 int main(int argc, char **argv)
 {
     PetscMPIInt ranks;
@@ -305,9 +319,11 @@ int main(int argc, char **argv)
     PetscCall(solves_the_cavity("rmgss beta=0.05 inner=gmres", INDEX_SETS, 100, "beta: 0.05"));
     PetscCall(solves_the_cavity("schur_full inner=cg", INDEX_SETS, 40,
                                 ranks > 1 ? "type: cg" : "inner: cg"));
-    PetscCall(PetscOptionsSetValue(NULL, "-splitprec_stage0_ksp_type", "richardson"));
-    PetscCall(solves_the_cavity("rmgss beta=1e-4", INDEX_SETS, 10,
-                                ranks > 1 ? "type: richardson" : "inner: static"));
-    PetscCall(PetscOptionsClearValue(NULL, "-splitprec_stage0_ksp_type"));
+    PetscCall(a_stage_takes("rmgss beta=1e-4", "-splitprec_stage0_ksp_type", "richardson",
+                            "type: richardson"));
+    const char *qamd = "(ordering option effectively used after analysis): 6";
+    PetscCall(a_stage_takes("rmgss beta=1e-4", "-splitprec_stage0_mat_mumps_icntl_7", "6", qamd));
+    PetscCall(a_stage_takes("rmgss beta=0.05 inner=gmres",
+                            "-splitprec_stage0_fieldsplit_p_mat_mumps_icntl_7", "6", qamd));
     return PetscFinalize();
 }
