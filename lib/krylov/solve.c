@@ -252,14 +252,16 @@ static sp_status conclude(const solve *s, const spi_iteration *it)
     outcome->converged = reason == SPI_CONVERGED;
     if (outcome->converged)
         return SP_STATUS_OK;
+    const char *cure = reasons[reason][1];
+    if (reason == SPI_STAGNATED && it->restart > 0 && !at_round_off(outcome))
+        cure = "restarting can stall GMRES, so raise restart or set it to 0";
     char scaled[64] = "";
     if (outcome->scaled_residual > 0)
         spi_append(scaled, sizeof scaled, " (%.2e equilibrated)", outcome->scaled_residual);
-    return SPI_FAIL(SP_STATUS_NOT_CONVERGED,
-                    "%s did not converge (%s): the relative residual is %.2e%s after %" PRId64
-                    " steps; %s",
-                    outcome->method->name, outcome->reason, outcome->residual, scaled, it->steps,
-                    reasons[reason][1]);
+    return SPI_FAIL(
+        SP_STATUS_NOT_CONVERGED,
+        "%s did not converge (%s): the relative residual is %.2e%s after %" PRId64 " steps; %s",
+        outcome->method->name, outcome->reason, outcome->residual, scaled, it->steps, cure);
 }
 
 static sp_status run(solve *s, const spi_krylov_method *method, double *solution)

@@ -196,6 +196,7 @@ TEST(breakdown_stagnation_and_divergence_are_named)
     } cases[] = {{&nilpotent, "gmres", "breakdown"},
                  {&nilpotent, "bicgstab", "breakdown"},
                  {&cyclic, "gmres restart=1", "stagnated"},
+                 {&cyclic, "gmres restart=1", "raise restart"},
                  {&large, "richardson", "diverged"}};
     for (int c = 0; c < COUNT(cases); c++) {
         sp_krylov *krylov = krylov_of(NULL, NULL, cases[c].spec);
