@@ -292,14 +292,11 @@ static PetscErrorCode solves_the_cavity(const char *spec, style how, PetscInt mo
 
 /* On several ranks an option under a stage's prefix has to show in the view. */
 static PetscErrorCode a_stage_takes(const char *spec, const char *option, const char *value,
-                                    const char *viewed)
+                                    PetscInt most_steps, const char *viewed)
 {
-    PetscMPIInt ranks;
     PetscFunctionBeginUser;
-    PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
     PetscCall(PetscOptionsSetValue(NULL, option, value));
-    PetscCall(solves_the_cavity(spec, INDEX_SETS, strstr(spec, "inner=") ? 100 : 10,
-                                ranks > 1 ? viewed : "method: rmgss"));
+    PetscCall(solves_the_cavity(spec, INDEX_SETS, most_steps, viewed));
     PetscCall(PetscOptionsClearValue(NULL, option));
     PetscFunctionReturn(0);
 }
@@ -319,11 +316,13 @@ int main(int argc, char **argv)
     PetscCall(solves_the_cavity("rmgss beta=0.05 inner=gmres", INDEX_SETS, 100, "beta: 0.05"));
     PetscCall(solves_the_cavity("schur_full inner=cg", INDEX_SETS, 40,
                                 ranks > 1 ? "type: cg" : "inner: cg"));
-    PetscCall(a_stage_takes("rmgss beta=1e-4", "-splitprec_stage0_ksp_type", "richardson",
-                            "type: richardson"));
+    PetscCall(a_stage_takes("rmgss beta=1e-4", "-splitprec_stage0_ksp_type", "richardson", 10,
+                            ranks > 1 ? "type: richardson" : "inner: static"));
     const char *qamd = "(ordering option effectively used after analysis): 6";
-    PetscCall(a_stage_takes("rmgss beta=1e-4", "-splitprec_stage0_mat_mumps_icntl_7", "6", qamd));
+    PetscCall(a_stage_takes("rmgss beta=1e-4", "-splitprec_stage0_mat_mumps_icntl_7", "6", 10,
+                            ranks > 1 ? qamd : "inner: static"));
     PetscCall(a_stage_takes("rmgss beta=0.05 inner=gmres",
-                            "-splitprec_stage0_fieldsplit_p_mat_mumps_icntl_7", "6", qamd));
+                            "-splitprec_stage0_fieldsplit_p_mat_mumps_icntl_7", "6", 100,
+                            ranks > 1 ? qamd : "inner: gmres"));
     return PetscFinalize();
 }
