@@ -54,7 +54,7 @@ static sp_status dense_eigenvalues(spi_pool *pool, int64_t n, double *matrix, in
     if (n == 0)
         return SP_STATUS_OK;
     for (int64_t j = 0; j < n; j++)
-        if (spi_check_finite("it", n, matrix + j * stride) != SP_STATUS_OK)
+        if (!spi_all_finite(n, matrix + j * stride))
             return SPI_FAIL(
                 SP_STATUS_SINGULAR,
                 "the preconditioned matrix overflows; the preconditioner is nearly singular");

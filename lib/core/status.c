@@ -76,8 +76,9 @@ bool spi_all_finite(int64_t size, const double *x)
 
 sp_status spi_check_finite(const char *what, int64_t size, const double *x)
 {
-    const bool finite = spi_all_finite(size, x);
-    for (int64_t i = 0; !finite && i < size; i++)
+    if (spi_all_finite(size, x))
+        return SP_STATUS_OK;
+    for (int64_t i = 0; i < size; i++)
         if (!isfinite(x[i]))
             return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "%s has %s at index %" PRId64 " (from 0)", what,
                             isnan(x[i]) ? "NaN" : "infinity", i);

@@ -134,15 +134,18 @@ sp_status spi_executor_apply(spi_executor *executor, int count, int64_t stride, 
     const spi_space space = {saddle->k->rows, executor->request.threads};
     const int steps = executor->program.count;
     const double factor = 1 / executor->program.constant;
-    if (!executor->registers) {
+    if (steps == 0) {
+        for (int v = 0; v < count; v++)
+            spi_update(space, factor, r + v * stride, 0, z + v * stride);
+        return SP_STATUS_OK;
+    }
+    if (executor->in_place) {
         spi_batch batch = {count, transpose, factor};
         for (int v = 0; v < count; v++) {
             batch.b[v] = r + v * stride;
             batch.x[v] = z + v * stride;
-            if (steps == 0)
-                spi_update(space, factor, batch.b[v], 0, batch.x[v]);
         }
-        return steps > 0 ? spi_inner_solve_batch(executor->bound[0].inner, &batch) : SP_STATUS_OK;
+        return spi_inner_solve_batch(executor->bound[0].inner, &batch);
     }
 
     const int32_t n = saddle->velocity.size, *velocity = saddle->velocity.index;

@@ -25,10 +25,9 @@ typedef struct {
     int32_t *lane_start; /* lanes + 2: into `front`; the top comes after the last lane */
     int32_t *front;      /* ascending within a lane */
     int32_t *row_start;  /* lanes + 2: into `row` */
-    int32_t
-        *row; /* each lane's rows of the matrix, ascending, so that it reads a vector in order */
-    int32_t *own_end;   /* by front: unknowns from here on belong to top fronts */
-    int32_t *top_place; /* by unknown: where it stands among the `top_size` of the top */
+    int32_t *row;        /* of the matrix, ascending within a lane */
+    int32_t *own_end;    /* by front: unknowns from here on belong to top fronts */
+    int32_t *top_place;  /* by unknown: where it stands among the `top_size` of the top */
     int32_t top_size, widest;
     int64_t *update_at; /* by front: where its update matrix lies in the arena */
     int64_t *panel_at;  /* by front: where its pivot columns lie while it is in hand */
@@ -64,6 +63,7 @@ typedef struct {
     int sides;
     void *factor[2];       /* equal if there is one side */
     double *inverse_pivot; /* 0 marks a pivot that was zero or not finite */
+    bool streaming;        /* the sweeps are to keep the factors out of the caches */
 } spi_numeric;
 
 /* Threads that share a front; one alone has size 1. */
@@ -76,9 +76,8 @@ typedef struct {
 typedef struct {
     int count;
     double *x;
-    double *top;    /* where a lane's updates of top unknowns gather */
-    double *local;  /* count x (widest + SPI_SLACK) */
-    bool streaming; /* the factors are to pass the caches by */
+    double *top;   /* where a lane's updates of top unknowns gather */
+    double *local; /* count x (widest + SPI_SLACK) */
 } spi_sweep;
 
 typedef struct {

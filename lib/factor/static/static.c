@@ -28,7 +28,6 @@ typedef struct {
     spi_numeric numeric;
     spi_pool storage; /* of the factors alone */
     double *x, *lane_work;
-    bool streaming;
 } static_inner;
 
 spi_simd spi_simd_available(spi_simd most)
@@ -159,7 +158,7 @@ static sp_status analyse(spi_inner *inner)
         spi_schedule_build(&inner->pool, symbolic, lanes, self->kernels->width, sides, schedule));
 
     const double n = symbolic->size, real_size = self->kernels->real_size;
-    self->streaming = should_stream(sides * (double)triangle * real_size);
+    self->numeric.streaming = should_stream(sides * (double)triangle * real_size);
     inner->dissected = symbolic->dissected;
     inner->cost =
         (spi_cost){.flops = symbolic->flops * sides / 2,
@@ -264,10 +263,11 @@ static spi_sweep sweep_of(const static_inner *self, int lane, int count)
     const spi_schedule *schedule = &self->numeric.schedule;
     double *top = self->lane_work + lane * lane_work_size(schedule);
     return (spi_sweep){count, self->x, top,
-                       top + (SPI_BATCH * (int64_t)schedule->top_size + 7) / 8 * 8,
-                       self->streaming};
+                       top + (SPI_BATCH * (int64_t)schedule->top_size + 7) / 8 * 8};
 }
 
+/* These two copy a lane's unknowns between the host's vectors and x, scaling them. They go in the
+ * host's order, which leaves x as the only array that is visited at random. */
 static void take_in(const static_inner *self, int lane, const spi_batch *batch)
 {
     const spi_schedule *schedule = &self->numeric.schedule;

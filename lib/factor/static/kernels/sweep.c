@@ -9,11 +9,12 @@ typedef struct {
     bool streaming;
 } part;
 
-INLINE part part_of(const spi_symbolic *symbolic, int32_t s, spi_sweep sweep)
+INLINE part part_of(const spi_numeric *numeric, int32_t s, double *t)
 {
+    const spi_symbolic *symbolic = numeric->symbolic;
     const int64_t k = spi_pivots(symbolic, s), r = spi_borders(symbolic, s),
                   border = (k + LANES - 1) & -LANES;
-    return (part){k, r, border, border + ((r + LANES - 1) & -LANES), sweep.local, sweep.streaming};
+    return (part){k, r, border, border + ((r + LANES - 1) & -LANES), t, numeric->streaming};
 }
 
 /* Asks for as much as a tile of `width` columns holds, well beyond `factor` in the direction of the
@@ -186,7 +187,7 @@ INLINE void forward_front(const spi_numeric *numeric, int side, int32_t s, int c
                           spi_sweep sweep)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
-    const part v = part_of(symbolic, s, sweep);
+    const part v = part_of(numeric, s, sweep.local);
     const int32_t *border = symbolic->border + symbolic->border_start[s];
     double *x = sweep.x + (int64_t)symbolic->first[s] * count;
     look_ahead(numeric, s, 1, count, sweep.x);
@@ -214,7 +215,7 @@ INLINE void backward_front(const spi_numeric *numeric, int side, int32_t s, int 
                            spi_sweep sweep)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
-    const part v = part_of(symbolic, s, sweep);
+    const part v = part_of(numeric, s, sweep.local);
     const int32_t *border = symbolic->border + symbolic->border_start[s];
     double *x = sweep.x + (int64_t)symbolic->first[s] * count;
     look_ahead(numeric, s, -1, count, sweep.x);
