@@ -1,0 +1,28 @@
+/* The instruction sets that kernels are compiled for. */
+#ifndef SPI_CORE_SIMD_H
+#define SPI_CORE_SIMD_H
+
+#include "core/parallel.h"
+
+typedef enum { SPI_SIMD_AUTO, SPI_SIMD_PORTABLE, SPI_SIMD_AVX2, SPI_SIMD_AVX512 } spi_simd;
+
+#ifdef SPI_SANITIZED /* instrumenting unrolled loops takes the compiler minutes */
+#define SPI_UNROLL(count)
+#else
+#define SPI_UNROLL(count) SPI_PRAGMA(GCC unroll count)
+#endif
+
+/* The best that the processor runs, up to `most`. */
+static inline spi_simd spi_simd_available(spi_simd most)
+{
+#ifdef SPI_X86_KERNELS
+    if (most != SPI_SIMD_PORTABLE && __builtin_cpu_supports("avx2") &&
+        __builtin_cpu_supports("fma"))
+        return most != SPI_SIMD_AVX2 && __builtin_cpu_supports("avx512f") ? SPI_SIMD_AVX512
+                                                                          : SPI_SIMD_AVX2;
+#endif
+    (void)most;
+    return SPI_SIMD_PORTABLE;
+}
+
+#endif
