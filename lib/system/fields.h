@@ -1,0 +1,81 @@
+/* From what the host said of its unknowns, or from K alone, to the role of each. */
+#ifndef SPI_FIELDS_H
+#define SPI_FIELDS_H
+
+#include "system/saddle.h"
+
+#define SPI_FIELD_LIMIT 1024
+/* The most unknowns at a mesh node that detection looks for. */
+#define SPI_WIDEST_NODE 8
+/* The `field` of an unknown that is neither velocity nor pressure, until the components are known.
+ */
+#define SPI_OTHER (SPI_PRESSURE + 1)
+
+/* The groups of a system without fields. Each further one is another field. */
+enum { SPI_DETECTED_VELOCITIES, SPI_DETECTED_PRESSURES, SPI_DETECTED_OTHERS };
+
+/* What the host said. */
+typedef struct {
+    enum { SPI_FIELDS_UNSTATED, SPI_FIELDS_LIST, SPI_FIELDS_STRIDE, SPI_FIELDS_SIZES } kind;
+    int count;
+    int64_t size;
+    int64_t *sizes;
+    int16_t *list;   /* numbered 0..count */
+    int32_t *number; /* the host's number for each of those; NULL if they are the same */
+} spi_fields;
+
+/* SP_ROLE_ values, by the host's number of a field. */
+typedef struct {
+    int64_t count;
+    int32_t *role;
+} spi_roles;
+
+/* The first step of assembly. `dim` is the option of that name. */
+sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
+                                 const spi_roles *roles, int dim);
+
+/* What a sample of each field's rows shows. field[i] < count is that of unknown i. */
+typedef struct {
+    int count;
+    struct spi_field_facts {
+        int32_t size, sampled, zero_diagonals;
+    } * of;
+    /* [f * count + g]: the entries of field f's rows in field g's columns. */
+    struct spi_coupling {
+        int32_t rows;       /* that have any */
+        int32_t flat_rows;  /* in which they sum to zero, as those of a derivative do */
+        int32_t asymmetric; /* entries that differ from their mirror images */
+        double links;       /* the sum of their spi_link */
+    } * coupling;
+} spi_survey;
+
+sp_status spi_survey_fields(spi_pool *pool, const spi_csr *k, const int16_t *field, int count,
+                            spi_survey *survey);
+/* Whether field f is coupled to field g as a pressure is to a velocity. */
+bool spi_survey_opposes(const spi_survey *survey, int f, int g);
+/* Sets role[f] to SP_ROLE_CONSTRAINT for the constraints, and leaves the rest. */
+void spi_survey_find_constraints(const spi_survey *survey, int32_t *role);
+
+/* t = k(i,j) k(j,i) / (k(i,i) k(j,j)), which no scaling of rows or columns changes, whatever its
+ * signs. It is positive within a symmetric block, and negative between a velocity and a pressure.
+ */
+static inline double spi_link(double entry, double image, double diagonal, double other_diagonal)
+{
+    return diagonal == 0 || other_diagonal == 0 ? 0 : entry / diagonal * (image / other_diagonal);
+}
+
+/* Whether row i has no nonzero entry off the diagonal. */
+bool spi_row_is_lone(const spi_csr *k, int32_t i);
+
+/* Codes that store whole element matrices give the unknowns of a mesh node the same pattern, and
+ * number them in the order of the fields. Sets rank[i] to the place of i in its node, leaving out
+ * the rows with skip[i], and returns the size of the nodes, or 0 if they are not all alike. */
+int spi_rank_in_nodes(const spi_csr *k, const int8_t *skip, int16_t *rank);
+
+/* Without fields: sets is_pressure[]. */
+sp_status spi_detect_constraints(const spi_csr *k, int8_t *is_pressure);
+/* Sets `components`, the velocities' `field` if the host has named only one, and `node`. With
+ * `detected` pressures it may find that one more unknown is a pinned pressure. */
+sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected);
+
+#endif

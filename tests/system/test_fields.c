@@ -1,0 +1,136 @@
+/* Roles, stated and inferred, and pressures that no zero diagonal gives away. */
+#include "support.h"
+
+static void expect_counts(const sp_system *system, int pressures, int others, int dim)
+{
+    EXPECT(system_number(system, "pressures") == pressures &&
+               system_number(system, "others") == others && system_number(system, "dim") == dim,
+           "%g pressures, %g others and dim %g, not %d, %d and %d",
+           system_number(system, "pressures"), system_number(system, "others"),
+           system_number(system, "dim"), pressures, others, dim);
+}
+
+static void expect_solved(sp_system *system, specimen m, const char *spec)
+{
+    double *x = TEMPORARY(double, m.k.n);
+    solve_with(system, spec, NULL, m.b, x);
+    assert_true(field_error(m, x, model_solution(m)) < 1e-5);
+}
+
+/* Adds scalars that are transported as the first velocity is, and buoy the second up. */
+static specimen with_scalars(specimen flow, int scalars)
+{
+    int nodes = 1;
+    while (flow.field[nodes] == 0)
+        nodes++;
+    const int n = flow.k.n, size = n + scalars * nodes;
+    const specimen m = {dense_zero(size), random_vector(size), TEMPORARY(int32_t, size), flow.dim};
+    for (int j = 0; j < size; j++) {
+        const int node = (j - n) % nodes, first = j < n ? 0 : j - node;
+        m.field[j] = j < n ? flow.field[j] : flow.dim + 1 + (j - n) / nodes;
+        for (int i = 0; i < (j < n ? n : nodes); i++)
+            AT(m.k, first + i, j) = AT(flow.k, i, j < n ? j : node);
+        if (j >= n && AT(flow.k, node, node) != 1)
+            AT(m.k, j, nodes + node) = -(AT(m.k, nodes + node, j) = 0.01);
+    }
+    return m;
+}
+
+TEST(a_temperature_is_not_the_pressure)
+{
+    for (int stabilised = 0; stabilised < 2; stabilised++)
+        for (int scalars = 1; scalars <= 4; scalars += 3) {
+            const specimen m = with_scalars(model_of(text("cavity grid=8 viscosity=0.1 element=%s",
+                                                          stabilised ? "q1p0" : "q2q1")),
+                                            scalars);
+            sp_system *system = system_of_dense(m.k, m.field);
+            expect_counts(system, stabilised ? 64 : 25, 81 * scalars, 2);
+            expect_solved(system, m, "auto");
+            expect_solved(system, m, "rdf");
+        }
+}
+
+TEST(stated_roles_count_and_are_checked)
+{
+    const specimen m = with_scalars(model_of("cavity grid=8"), 1);
+    sp_system *system = system_of_dense(m.k, m.field);
+    const int32_t roles[] = {SP_ROLE_VELOCITY, SP_ROLE_VELOCITY, SP_ROLE_CONSTRAINT,
+                             SP_ROLE_VELOCITY};
+    OK(sp_system_set_roles(system, 4, roles));
+    OK(sp_system_assemble(system));
+    expect_counts(system, 25, 0, 3);
+    expect_solved(system, m, "auto");
+    OK(sp_system_set_roles(system, 3, roles));
+    REFUSED(sp_system_assemble(system), SP_STATUS_BAD_ARGUMENT, "roles for only 3");
+    REFUSED(sp_system_set_roles(system, 1, (int32_t[]){7}), SP_STATUS_BAD_ARGUMENT, "SP_ROLE_");
+    OK(sp_system_set_roles(system, 0, NULL));
+    OK(sp_system_assemble(system));
+    expect_counts(system, 25, 81, 2);
+
+    system = system_of_dense(m.k, NULL);
+    OK(sp_system_set_roles(system, 4, roles));
+    REFUSED(sp_system_assemble(system), SP_STATUS_OUT_OF_ORDER, "no fields");
+}
+
+TEST(the_pressure_may_come_first_and_a_state_without_a_diagonal_is_none)
+{
+    const specimen m = model_of("cavity grid=8"), control = model_control(6);
+    int32_t *fields = TEMPORARY(int32_t, m.k.n);
+    for (int i = 0; i < m.k.n; i++)
+        fields[i] = (m.field[i] + 1) % 3;
+    expect_counts(system_of_dense(m.k, fields), 25, 0, 2);
+    assert_true(system_number(system_of_dense(control.k, control.field), "pressures") == 36);
+    assert_true(system_number(system_of_dense(control.k, NULL), "pressures") == 36);
+}
+
+/* Elasticity has a pressure mass over the bulk modulus, and Biot's equations a Laplacian too. In SI
+ * units either is as small as round-off beside the rest of its row, or nearly. */
+TEST(pressures_in_si_units_of_either_sign)
+{
+    for (int variant = 0; variant < 4; variant++) {
+        const problem *p =
+            generated(text("stokes grid=8 element=p2p1 pcd=yes viscosity=1e11 signs=%s",
+                           variant % 2 ? "skew" : "symmetric"));
+        const dense k = dense_from(&p->k);
+        const matrix *c = variant < 2 ? &p->mass : &p->laplacian;
+        for (int i = 0; i < c->rows; i++)
+            for (int q = c->start[i]; q < c->start[i + 1]; q++)
+                AT(k, p->velocities + i, p->velocities + c->col[q]) =
+                    c->val[q] * (variant % 2 ? 1 : -1) * (variant < 2 ? 2e-15 : 6e-17);
+        expect_counts(system_of_dense(k, NULL), c->rows, 0, 2);
+    }
+}
+
+TEST(equal_order_with_a_positive_pressure_block)
+{
+    int32_t *interleaving = TEMPORARY(int32_t, 300);
+    for (int i = 0; i < 300; i++)
+        interleaving[i] = i % 100 * 3 + i / 100;
+    for (int variant = 0; variant < 3; variant++) {
+        const specimen m = model_collocated(10, variant > 0 ? 3 : 0, variant > 1 ? 0.8 : 0);
+        expect_counts(system_of_dense(m.k, NULL), 100, 0, 2);
+        expect_counts(system_of_dense(model_permuted(m, interleaving).k, NULL), 100, 0, 2);
+    }
+    const specimen m = model_permuted(model_collocated(10, 3, 0), random_permutation(300));
+    assert_true(system_number(system_of_dense(m.k, NULL), "pressures") == 100);
+}
+
+TEST(a_pinned_pressure_leaves_the_components)
+{
+    for (int interleaved = 0; interleaved < 2; interleaved++) {
+        specimen m = model_of("huang grid=8");
+        int32_t *place = TEMPORARY(int32_t, 192);
+        for (int i = 0; i < 192; i++) {
+            AT(m.k, 150, i) = AT(m.k, i, 150) = i == 150;
+            place[i] = interleaved ? i % 64 * 3 + i / 64 : i;
+        }
+        m = model_permuted(m, place);
+        expect_counts(system_of_dense(m.k, NULL), 64, 0, 2);
+    }
+}
+
+RUN_TESTS(CASE(a_temperature_is_not_the_pressure), CASE(stated_roles_count_and_are_checked),
+          CASE(the_pressure_may_come_first_and_a_state_without_a_diagonal_is_none),
+          CASE(pressures_in_si_units_of_either_sign),
+          CASE(equal_order_with_a_positive_pressure_block),
+          CASE(a_pinned_pressure_leaves_the_components))
