@@ -1,0 +1,243 @@
+/* Success means that each field is right, against a refined dense LU. */
+#include "support.h"
+
+static const char *const named[] = {"schur_triangular", "rmgss", "hss", "al", "none"};
+
+/* `auto` is right, on the static path, and a named method is right or says that it is not. */
+static sp_krylov *expect_right(specimen m)
+{
+    const double *reference = model_solution(m);
+    double *x = TEMPORARY(double, m.k.n);
+    sp_system *system = system_of_dense(m.k, NULL);
+    for (int k = 0; k < COUNT(named); k++) {
+        sp_prec *prec = prec_created(system, named[k]);
+        if (sp_prec_setup(prec) == SP_STATUS_OK &&
+            sp_krylov_solve(krylov_of(system, prec, "max_iterations=200"), m.b, x) == SP_STATUS_OK)
+            EXPECT(field_error(m, x, reference) < 1e-3, "%s is off by %.1e", named[k],
+                   field_error(m, x, reference));
+    }
+    sp_prec *prec = prec_of(system, "auto");
+    sp_krylov *krylov = krylov_of(system, prec, NULL);
+    OK(sp_krylov_solve(krylov, m.b, x));
+    const double error = field_error(m, x, reference);
+    EXPECT(error < 1e-5 && error < 1e-9 + 100 * krylov_number(krylov, "error_estimate"),
+           "off by %.1e, and estimated as %.1e", error, krylov_number(krylov, "error_estimate"));
+    assert_string_equal(prec_text(prec, "inner"), "static");
+    return krylov;
+}
+
+TEST(darcy_flow_through_tight_layers)
+{
+    for (int decades = 4; decades <= 10; decades += 2)
+        expect_right(model_darcy(12, pow(10, decades)));
+
+    /* The plain rule is fooled, and the check of its x is not. */
+    const specimen m = model_darcy(12, 1e10);
+    double *x = TEMPORARY(double, m.k.n);
+    sp_system *system = system_of_dense(m.k, NULL);
+    solve_with(system, "auto", "stopping=residual", m.b, x);
+    assert_true(field_error(m, x, model_solution(m)) > 1e-3);
+    sp_krylov *krylov = krylov_of(system, prec_of(system, "auto"), NULL);
+    REFUSED(sp_krylov_check(krylov, m.b, x, 0), SP_STATUS_NOT_CONVERGED, "inaccurate");
+    assert_true(krylov_number(krylov, "residual") <= 1e-8 &&
+                krylov_number(krylov, "error_estimate") > 1e-3);
+    OK(sp_krylov_check(krylov, m.b, model_solution(m), 0));
+}
+
+/* b is M u / dt for a divergence-free u, and the pressure answers to the small rest. */
+TEST(a_short_time_step)
+{
+    const specimen m = model_staggered(10, false, 1e-3, 1);
+    const double *u = model_solution(m);
+    for (int i = 0; i < m.k.n && m.field[i] < 2; i++) {
+        AT(m.k, i, i) += 1e4;
+        m.b[i] = 1e4 * u[i];
+    }
+    expect_right(m);
+}
+
+TEST(si_units)
+{
+    expect_right(model_staggered(12, false, 1e21, 1e3));
+
+    /* Identity rows, whose columns of size 1e21 are kept. */
+    const specimen m = model_staggered(12, false, 1e21, 1);
+    memset(m.b, 0, (size_t)m.k.n * sizeof *m.b);
+    for (int i = 0; i < 11; i++) {
+        for (int j = 0; j < m.k.n; j++)
+            AT(m.k, i, j) = i == j;
+        m.b[i] = 1e-9;
+    }
+    expect_right(m);
+
+    /* The same with the pressure left free, where round-off is inconsistent. */
+    const double *pinned = model_solution(m);
+    double *x = TEMPORARY(double, m.k.n);
+    AT(m.k, m.k.n - 1, m.k.n - 1) = 0;
+    assert_in_range(solve_with(system_of_dense(m.k, NULL), "auto", NULL, m.b, x), 1, 12);
+    for (int i = 0; i < m.k.n; i++)
+        x[i] -= m.field[i] == 2 ? x[m.k.n - 1] : 0;
+    assert_true(field_error(m, x, pinned) < 1e-5);
+}
+
+/* The wall's mass matrix times 1e10 is no diagonal, so no row passes for Dirichlet's. */
+TEST(a_penalty_as_a_boundary_integral)
+{
+    const specimen m = model_staggered(12, false, 1, 1);
+    memset(m.b, 0, (size_t)m.k.n * sizeof *m.b);
+    for (int i = 0; i < 10; i++)
+        for (int k = 0; k < 4; k++) {
+            AT(m.k, i + k % 2, i + k / 2) += k % 3 ? 1e10 : 2e10;
+            m.b[i + k % 2] += k % 3 ? 1e10 : 2e10;
+        }
+    expect_right(m);
+}
+
+TEST(round_off_is_success_unless_rtol_was_given)
+{
+    const specimen m = model_staggered(12, false, 1, 1e8);
+    assert_string_equal(krylov_text(expect_right(m), "reason"), "round_off");
+    sp_system *system = system_of_dense(m.k, NULL);
+    double *x = TEMPORARY(double, m.k.n);
+    sp_prec *prec = prec_of(system, "auto precision=double");
+    REFUSED(sp_krylov_solve(krylov_of(system, prec, "rtol=1e-12"), m.b, x), SP_STATUS_NOT_CONVERGED,
+            "at round-off");
+    assert_true(field_error(m, x, model_solution(m)) < 1e-5);
+    EXPECT(prec_number(prec, "factorizations") == 1, "%s", prec_text(prec, "reason"));
+}
+
+TEST(a_singular_or_indefinite_leading_block)
+{
+    expect_right(model_maxwell(12));
+    expect_right(model_control(10));
+    const specimen helmholtz = model_maxwell(12), control = model_control(8);
+    for (int i = 0; helmholtz.field[i] == 0; i++)
+        AT(helmholtz.k, i, i) -= 70;
+    expect_right(helmholtz);
+
+    /* [0 J'; J 0] */
+    const specimen m = {dense_zero(128), random_vector(128), TEMPORARY(int32_t, 128), 1};
+    for (int i = 0; i < 64; i++) {
+        m.field[64 + i] = 1;
+        for (int j = 0; j < 64; j++)
+            AT(m.k, 64 + i, j) = AT(m.k, j, 64 + i) = AT(control.k, 128 + i, j) * (1 + (j > i));
+    }
+    expect_right(m);
+}
+
+/* A fluid at rest has no velocity whose relative error could become small. */
+TEST(a_field_that_vanishes)
+{
+    const specimen m = model_staggered(12, false, 1, 1);
+    double *exact = random_vector(m.k.n), *x = TEMPORARY(double, m.k.n);
+    sp_system *system = system_of_dense(m.k, NULL);
+    for (int i = 0; i < m.k.n; i++)
+        exact[i] *= m.field[i] == 2;
+    OK(sp_system_multiply(system, exact, m.b, 0));
+    assert_in_range(solve_with(system, "auto", NULL, m.b, x), 1, 8);
+    assert_true(distance(m.k.n, x, exact) < 1e-9);
+}
+
+TEST(the_statistics_are_those_of_x)
+{
+    const problem *p = generated("huang grid=8");
+    const int n = p->k.rows;
+    sp_system *system = system_of(p);
+    const double *b = random_vector(n);
+    double *x = TEMPORARY(double, n);
+    for (int transpose = 0; transpose < 2; transpose++) {
+        const dense k = transpose ? dense_transpose(dense_from(&p->k)) : dense_from(&p->k);
+        sp_krylov *krylov = krylov_of(system, prec_of(system, "schur_triangular"), "rtol=1e-5");
+        assert_true(krylov_number(krylov, "scaled_residual") == 1);
+        OK(sp_krylov_solve_many(krylov, 1, 0, b, x, transpose ? SP_FLAG_TRANSPOSE : 0));
+        double oettli_prager = 0;
+        for (int i = 0; i < n; i++) {
+            double r = b[i], terms = fabs(b[i]);
+            for (int j = 0; j < n; j++) {
+                r -= AT(k, i, j) * x[j];
+                terms += fabs(AT(k, i, j) * x[j]);
+            }
+            oettli_prager = fmax(oettli_prager, fabs(r) / terms);
+        }
+        assert_true(fabs(krylov_number(krylov, "backward_error") / oettli_prager - 1) < 0.05);
+        const double ratio =
+            krylov_number(krylov, "error_estimate") / distance(n, x, dense_solve(k, b));
+        EXPECT(ratio > 0.3 && ratio < 1000, "the estimate is %g times the error", ratio);
+        assert_true(krylov_number(krylov, "scaled_residual") > 1e-7);
+        OK(sp_krylov_check(krylov, b, x, transpose ? SP_FLAG_TRANSPOSE : 0));
+        REFUSED(sp_krylov_check(krylov, b, x, transpose ? 0 : SP_FLAG_TRANSPOSE),
+                SP_STATUS_NOT_CONVERGED, "residual");
+    }
+}
+
+/* Factors of up to 10^+-decades, for each field or for each unknown. */
+static double *scales(specimen m, double decades, bool by_field)
+{
+    double *scale = TEMPORARY(double, m.k.n);
+    const double *of_field = random_vector(2);
+    for (int i = 0; i < m.k.n; i++)
+        scale[i] = pow(10, decades * (by_field ? of_field[m.field[i] == m.dim] : uniform()));
+    return scale;
+}
+
+static int try_rescaled(const char *spec, int seed)
+{
+    static const char *const krylovs[] = {"gmres", "gmres side=left", "bicgstab", "gmres rtol=1e-8",
+                                          "gmres restart=20"};
+    reseed((uint64_t)seed);
+    const specimen m = model_of(spec);
+    const int n = m.k.n;
+    const double *emphasis = scales(m, 6, true);
+    for (int i = 0; seed % 2 && i < n; i++)
+        m.b[i] = emphasis[i] * uniform();
+    const double *reference = model_solution(m);
+    const double *r = scales(m, seed % 3 ? 10 : 4, seed % 3),
+                 *c = scales(m, seed % 4 ? 10 : 4, seed % 4);
+    for (int i = 0; i < n; i++) {
+        m.b[i] *= r[i];
+        for (int j = 0; j < n; j++)
+            AT(m.k, i, j) *= r[i] * c[j];
+    }
+    sp_system *system = system_of_dense(m.k, m.field);
+    double *x = TEMPORARY(double, n);
+    const char *name;
+    int successes = 0;
+    for (int k = 0; sp_catalog_entry("prec", k, &name, NULL) == SP_STATUS_OK; k++) {
+        const char *method = text("%s %s", name, k > 1 && (k + seed) % 2 ? "scaling=diagonal" : "");
+        const char *outer = k == 0 ? "" : krylovs[(k + seed / 2) % COUNT(krylovs)];
+        sp_prec *prec = prec_created(system, method);
+        const bool solved =
+            sp_prec_setup(prec) == SP_STATUS_OK &&
+            sp_krylov_solve(krylov_of(system, prec, text("%s max_iterations=150", outer)), m.b,
+                            x) == SP_STATUS_OK;
+        for (int i = 0; solved && i < n; i++)
+            x[i] *= c[i];
+        EXPECT(solved ? field_error(m, x, reference) < (k == 0 ? 1e-5 : 1e-3) : k > 0,
+               "%s, seed %d: %s under %s is off by %.1e; %s", spec, seed, method, outer,
+               field_error(m, x, reference), solved ? "" : sp_status_message());
+        successes += solved;
+    }
+    return successes;
+}
+
+TEST(no_method_succeeds_with_a_wrong_field_in_any_units)
+{
+    const char *const specs[] = {"cavity grid=8", "colliding grid=8 element=q1p0",
+                                 "huang grid=8 q=10", "cavity element=p2p1 grid=8 viscosity=0.1"};
+    const char *asked = getenv("SPLITPREC_TEST_SEEDS");
+    const int seeds = asked ? atoi(asked) : 12;
+    int successes = 0;
+    for (int s = 0; s < COUNT(specs); s++)
+        for (int seed = 0; seed < seeds; seed++) {
+            successes += try_rescaled(specs[s], seed);
+            free_temporaries(NULL);
+        }
+    /* Refusing everything would be safe too. */
+    EXPECT(successes > 10 * seeds * COUNT(specs), "only %d solves succeed", successes);
+}
+
+RUN_TESTS(CASE(darcy_flow_through_tight_layers), CASE(a_short_time_step), CASE(si_units),
+          CASE(a_penalty_as_a_boundary_integral), CASE(round_off_is_success_unless_rtol_was_given),
+          CASE(a_singular_or_indefinite_leading_block), CASE(a_field_that_vanishes),
+          CASE(the_statistics_are_those_of_x),
+          CASE(no_method_succeeds_with_a_wrong_field_in_any_units))
