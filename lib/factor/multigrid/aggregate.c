@@ -1,0 +1,164 @@
+/* Smoothed aggregation (Vanek, Mandel and Brezina). A node and its strong neighbours
+ * become one coarse node, with the same slots. */
+#include "factor/multigrid/multigrid.h"
+
+#include "core/parallel.h"
+
+#include <math.h>
+
+/* A link is strong if it is this share of the strongest in its row. Links are measured against the
+ * diagonals at both ends, so those across a jump in the coefficients are weak. */
+#define STRONG 0.25F
+
+enum { FREE = -1, ISOLATED = -2 };
+
+typedef struct {
+    const spi_grid *grid;
+    const spi_blocks *a;
+    float *root; /* by slot: 1 / sqrt |diagonal|, or 0 where there is nothing to coarsen */
+    int8_t *strong;
+    int32_t *aggregate;
+} coarsening;
+
+static float link(const coarsening *c, int32_t i, int64_t p)
+{
+    const int64_t width = c->a->width, j = c->a->pattern.col[p];
+    float sum = 0;
+    for (int s = 0; s < width; s++)
+        sum += fabsf(c->a->val[(p * width + s) * width + s]) * c->root[i * width + s] *
+               c->root[j * width + s];
+    return j == i || c->grid->kind[i] != c->grid->kind[j] ? 0 : sum;
+}
+
+static void find_strong_links(const coarsening *c, int threads)
+{
+    const spi_csr *pattern = &c->a->pattern;
+    const int64_t width = c->a->width;
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t i = 0; i < pattern->rows; i++)
+        for (int s = 0; s < width; s++) {
+            const float diagonal = fabsf(spi_block(c->a, c->grid->diagonal[i])[s * width + s]);
+            c->root[i * width + s] =
+                c->grid->constant[i * width + s] != 0 && diagonal > 0 ? 1 / sqrtf(diagonal) : 0;
+        }
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t i = 0; i < pattern->rows; i++) {
+        float strongest = 0;
+        for (int64_t p = pattern->start[i]; p < pattern->start[i + 1]; p++)
+            strongest = SPI_MAX(strongest, link(c, i, p));
+        for (int64_t p = pattern->start[i]; p < pattern->start[i + 1]; p++)
+            c->strong[p] = (int8_t)(link(c, i, p) > STRONG * strongest);
+        c->aggregate[i] = strongest > 0 ? FREE : ISOLATED;
+    }
+}
+
+/* First the nodes whose strong neighbours are all free take them. Each of the rest then joins the
+ * aggregate of its strongest neighbour among those. */
+static int32_t aggregate(const coarsening *c, int32_t *joined)
+{
+    const spi_csr *pattern = &c->a->pattern;
+    int32_t count = 0;
+    for (int32_t i = 0; i < pattern->rows; i++) {
+        bool free = c->aggregate[i] == FREE;
+        for (int64_t p = pattern->start[i]; free && p < pattern->start[i + 1]; p++)
+            free = !c->strong[p] || c->aggregate[pattern->col[p]] < 0;
+        for (int64_t p = pattern->start[i]; free && p < pattern->start[i + 1]; p++)
+            if (c->strong[p] || pattern->col[p] == i)
+                c->aggregate[pattern->col[p]] = count;
+        count += free;
+    }
+    for (int32_t i = 0; i < pattern->rows; i++) {
+        float strongest = 0;
+        joined[i] = c->aggregate[i];
+        for (int64_t p = pattern->start[i]; c->aggregate[i] == FREE && p < pattern->start[i + 1];
+             p++)
+            if (c->strong[p] && c->aggregate[pattern->col[p]] >= 0 && link(c, i, p) > strongest) {
+                strongest = link(c, i, p);
+                joined[i] = c->aggregate[pattern->col[p]];
+            }
+    }
+    return count;
+}
+
+/* Row i of (I - 4/3 inverse(D) F) T, where T is the plain interpolation, F the matrix with its weak
+ * links moved to the diagonal, and D has the sums of F's magnitudes. Returns the row's length, and
+ * writes its weights unless they are NULL. */
+static int64_t smooth_row(const coarsening *c, int32_t i, int32_t *col, float *weight)
+{
+    const spi_csr *pattern = &c->a->pattern;
+    const int64_t width = c->a->width;
+    const double *constant = c->grid->constant;
+    double sum[SPI_WIDEST_BLOCK] = {0}, strong_sum[SPI_WIDEST_BLOCK] = {0},
+           magnitude[SPI_WIDEST_BLOCK] = {0};
+    int64_t length = 1;
+    if (c->aggregate[i] < 0)
+        return 0;
+    col[0] = c->aggregate[i];
+    for (int64_t p = pattern->start[i]; p < pattern->start[i + 1]; p++) {
+        const int32_t j = pattern->col[p];
+        const bool counts = c->strong[p] && c->aggregate[j] >= 0;
+        int64_t at = 0;
+        while (counts && at < length && col[at] != c->aggregate[j])
+            at++;
+        if (at == length)
+            col[length++] = c->aggregate[j];
+        for (int s = 0; weight && s < width; s++) {
+            const double unit = constant[i * width + s],
+                         entry = unit == 0 ? 0
+                                           : c->a->val[(p * width + s) * width + s] *
+                                                 constant[j * width + s] / unit;
+            sum[s] += entry;
+            strong_sum[s] += counts ? entry : 0;
+            magnitude[s] += counts ? fabs(entry) : 0;
+            weight[at * width + s] += (float)(counts ? entry : 0);
+        }
+    }
+    for (int s = 0; weight && s < width; s++) {
+        const double diagonal = sum[s] - strong_sum[s],
+                     own = spi_block(c->a, c->grid->diagonal[i])[s * width + s];
+        const double step =
+            magnitude[s] == 0
+                ? 0
+                : copysign(4.0 / 3, own) / (fmax(fabs(diagonal), fabs(own) / 2) + magnitude[s]);
+        for (int64_t at = 0; at < length; at++)
+            weight[at * width + s] *= (float)-step;
+        weight[s] += (float)(1 - step * diagonal);
+    }
+    return length;
+}
+
+sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_grid *grid, const spi_blocks *a,
+                                     int threads, spi_transfer *p, int16_t **kind)
+{
+    SPI_SCRATCH(scratch);
+    const int32_t nodes = a->pattern.rows;
+    const int64_t width = a->width;
+    coarsening c = {grid, a, SPI_NEW(&scratch, float, nodes *width),
+                    SPI_NEW(&scratch, int8_t, spi_csr_count(&a->pattern)),
+                    SPI_NEW(&scratch, int32_t, nodes)};
+    int32_t *joined = SPI_NEW(&scratch, int32_t, nodes),
+            *lists = SPI_NEW(&scratch, int32_t, spi_csr_count(&a->pattern));
+    SPI_TRY(spi_pool_status(&scratch));
+    threads = spi_threads_for(threads, spi_csr_count(&a->pattern));
+    find_strong_links(&c, threads);
+    const int32_t count = aggregate(&c, joined);
+    c.aggregate = joined;
+
+    *p = (spi_transfer){.width = a->width};
+    *kind = SPI_NEW(pool, int16_t, count);
+    SPI_TRY(spi_csr_begin(pool, nodes, count, &p->pattern));
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t i = 0; i < nodes; i++)
+        p->pattern.start[i + 1] = smooth_row(&c, i, lists + a->pattern.start[i], NULL);
+    SPI_TRY(spi_pattern_reserve(pool, &p->pattern));
+    p->weight = SPI_ZEROS(pool, float, spi_csr_count(&p->pattern) * width + SPI_BLOCK_SLACK);
+    SPI_TRY(spi_pool_status(pool));
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t i = 0; i < nodes; i++)
+        smooth_row(&c, i, p->pattern.col + p->pattern.start[i],
+                   p->weight + p->pattern.start[i] * width);
+    for (int32_t i = 0; i < nodes; i++)
+        if (joined[i] >= 0)
+            (*kind)[joined[i]] = grid->kind[i];
+    return SP_STATUS_OK;
+}

@@ -1,0 +1,77 @@
+/* The matrices of the multigrid solver. The unknowns of a mesh node share one index, and each has
+ * its *slot* in the node. A node that lacks one, as the edge of a Taylor-Hood element lacks a
+ * pressure, has a row of the identity there. Matrices are in single precision, and vectors in
+ * double, which keeps the cycle linear to round-off. */
+#ifndef SPI_BLOCKS_H
+#define SPI_BLOCKS_H
+
+#include "core/simd.h"
+#include "sparse/csr.h"
+
+#define SPI_WIDEST_BLOCK 8
+/* Kernels read whole vectors, so arrays of values have this many items to spare. */
+#define SPI_BLOCK_SLACK 16
+
+/* A block is width x width, column by column. `pattern` has no values of its own. */
+typedef struct {
+    spi_csr pattern;
+    int width;
+    float *val;
+} spi_blocks;
+
+static inline float *spi_block(const spi_blocks *a, int64_t p)
+{
+    return a->val + p * a->width * a->width;
+}
+
+/* An interpolation, or its transpose. Slots do not mix, so an entry has one weight for each. */
+typedef struct {
+    spi_csr pattern;
+    int width;
+    float *weight;
+} spi_transfer;
+
+/* Each works on the rows first..end. place[] has room for an index of each column. */
+typedef struct {
+    /* y = b - a x; y may be b. */
+    void (*subtract)(const spi_blocks *a, const double *x, const double *b, double *y,
+                     int32_t first, int32_t end);
+    /* y = t x, or y += t x */
+    void (*transfer)(const spi_transfer *t, const double *x, double *y, bool add, int32_t first,
+                     int32_t end);
+    /* ap = a p, and c = r ap, each on its pattern. */
+    void (*multiply_right)(const spi_blocks *a, const spi_transfer *p, const spi_blocks *ap,
+                           int32_t *place, int32_t first, int32_t end);
+    void (*multiply_left)(const spi_transfer *r, const spi_blocks *ap, const spi_blocks *c,
+                          int32_t *place, int32_t first, int32_t end);
+    /* ILU(0) in place: L has a unit diagonal, and the diagonal blocks of U are stored inverted.
+     * diagonal[i] is where that of row i stands. place[] holds -1 on entry and on return. False if
+     * a block is singular. */
+    bool (*factor)(const spi_blocks *lu, const int64_t *diagonal, int32_t *place, int32_t first,
+                   int32_t end);
+    /* x = inverse(L) b, and x = inverse(U) x; x may be b. */
+    void (*forward)(const spi_blocks *lu, const int64_t *diagonal, const double *b, double *x,
+                    int32_t first, int32_t end);
+    void (*backward)(const spi_blocks *lu, const int64_t *diagonal, double *x, int32_t first,
+                     int32_t end);
+} spi_block_kernels;
+
+const spi_block_kernels *spi_block_kernels_for(spi_simd simd, int width);
+
+/* Allocates the values of a matrix whose pattern and width are set. */
+sp_status spi_blocks_allocate(spi_pool *pool, spi_blocks *a);
+/* y -= a' x */
+void spi_blocks_subtract_transposed(const spi_blocks *a, const double *x, double *y);
+
+/* The pattern of a b, with its rows unsorted. */
+sp_status spi_pattern_product(spi_pool *pool, const spi_csr *a, const spi_csr *b, int threads,
+                              spi_csr *c);
+/* Row and column i become number place[i], the inverse of order[]. The rows come out sorted. */
+sp_status spi_pattern_permute(spi_pool *pool, const spi_csr *a, const int32_t *order,
+                              const int32_t *place, int threads, spi_csr *c);
+/* `weight` may be NULL, for the pattern alone. */
+sp_status spi_transfer_transpose(spi_pool *pool, const spi_transfer *p, spi_transfer *r);
+/* As spi_csr_reserve, without values. */
+sp_status spi_pattern_reserve(spi_pool *pool, spi_csr *a);
+
+#endif

@@ -1,0 +1,173 @@
+/* The levels' patterns and interpolations. They are built from the first matrix of a pattern, and
+ * serve the later ones. */
+#include "factor/multigrid/multigrid.h"
+
+#include <math.h>
+#include <string.h>
+
+/* Factoring n unknowns of a 3D mesh takes about 30 n^2 flops. Coarsening goes on until n is this
+ * multiple of the root of the stage's entries, where that is a tenth of the rest of a set-up. */
+#define COARSEST 2.5
+
+/* Orders the nodes of `graph` as those of a new level. */
+static sp_status add_grid(spi_hierarchy *hierarchy, const spi_csr *graph, const int16_t *kind,
+                          const int8_t *late, int threads, int32_t *order, int32_t *place)
+{
+    spi_pool *pool = &hierarchy->base.pool;
+    spi_grid *grid = &hierarchy->grid[hierarchy->levels++];
+    SPI_TRY(spi_order_nodes(pool, graph, late, threads, order, place, &grid->phases));
+    SPI_TRY(spi_pattern_permute(pool, graph, order, place, threads, &grid->pattern));
+    grid->diagonal = SPI_NEW(pool, int64_t, graph->rows);
+    grid->kind = SPI_NEW(pool, int16_t, graph->rows);
+    grid->constant = SPI_ZEROS(pool, double, (int64_t)graph->rows * hierarchy->width);
+    SPI_TRY(spi_pool_status(pool));
+    for (int32_t i = 0; i < graph->rows; i++) {
+        grid->diagonal[i] = spi_csr_find(&grid->pattern, i, i);
+        grid->kind[i] = (int16_t)(kind ? kind[order[i]] : 0);
+    }
+    return SP_STATUS_OK;
+}
+
+static sp_status place_unknowns(spi_hierarchy *hierarchy, const spi_stage *stage,
+                                const spi_layout *layout, const int32_t *place)
+{
+    spi_pool *pool = &hierarchy->base.pool;
+    const int32_t n = stage->a->rows;
+    hierarchy->unknown = spi_pool_filled(pool, (int64_t)layout->graph.rows * layout->width, -1);
+    hierarchy->place = SPI_NEW(pool, int32_t, n);
+    hierarchy->row_scale = SPI_COPY(pool, double, stage->row_scale, n);
+    hierarchy->col_scale = SPI_COPY(pool, double, stage->col_scale, n);
+    SPI_TRY(spi_pool_status(pool));
+    for (int32_t i = 0; i < n; i++) {
+        const int32_t at = hierarchy->place[i] =
+            place[layout->node[i]] * layout->width + layout->slot[i];
+        hierarchy->unknown[at] = i;
+        hierarchy->grid[0].constant[at] = stage->fixed[i] ? 0 : 1 / stage->col_scale[i];
+    }
+    return SP_STATUS_OK;
+}
+
+/* Carries the weights from the host's units to those of the two levels. A coarse unknown gets the
+ * unit in which its largest weight is 1. */
+static void scale_weights(const spi_grid *fine, const spi_grid *coarse)
+{
+    const spi_transfer *p = &fine->interpolation;
+    const int64_t width = p->width;
+    for (int pass = 0; pass < 2; pass++)
+        for (int32_t i = 0; i < p->pattern.rows; i++)
+            for (int64_t e = p->pattern.start[i]; e < p->pattern.start[i + 1]; e++)
+                for (int s = 0; s < width; s++) {
+                    const double weight = p->weight[e * width + s] * fine->constant[i * width + s];
+                    double *unit = &coarse->constant[p->pattern.col[e] * width + s];
+                    if (pass == 0)
+                        *unit = SPI_MAX(*unit, fabs(weight));
+                    else
+                        p->weight[e * width + s] = (float)(weight == 0 ? 0 : weight / *unit);
+                }
+}
+
+/* Adds the level that the last one's interpolation comes from. */
+static sp_status descend(spi_multigrid *self, const int16_t *kind)
+{
+    SPI_SCRATCH(scratch);
+    spi_hierarchy *hierarchy = self->hierarchy;
+    spi_pool *pool = &hierarchy->base.pool;
+    spi_grid *fine = &hierarchy->grid[hierarchy->levels - 1];
+    spi_csr *p = &fine->interpolation.pattern, graph;
+    const int threads = self->base.settings.threads;
+    int32_t *order = SPI_NEW(&scratch, int32_t, p->cols),
+            *place = SPI_NEW(&scratch, int32_t, p->cols);
+    spi_transfer transposed;
+    SPI_TRY(spi_transfer_transpose(&scratch, &(spi_transfer){*p, 1, NULL}, &transposed));
+    SPI_TRY(spi_pattern_product(pool, &fine->pattern, p, threads, &fine->product));
+    SPI_TRY(spi_pattern_product(&scratch, &transposed.pattern, &fine->product, threads, &graph));
+    SPI_TRY(add_grid(hierarchy, &graph, kind, NULL, threads, order, place));
+    for (int64_t e = 0; e < spi_csr_count(p); e++)
+        p->col[e] = place[p->col[e]];
+    for (int64_t e = 0; e < spi_csr_count(&fine->product); e++)
+        fine->product.col[e] = place[fine->product.col[e]];
+    scale_weights(fine, fine + 1);
+    SPI_TRY(spi_transfer_transpose(pool, &fine->interpolation, &fine->restriction));
+    return spi_level_compute(self, hierarchy->levels - 1);
+}
+
+static sp_status build_finest(spi_multigrid *self)
+{
+    SPI_SCRATCH(scratch);
+    spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_stage *stage = &self->base.stage;
+    const int threads = self->base.settings.threads;
+    spi_layout layout;
+    SPI_TRY(spi_layout_find(&scratch, stage, threads, &layout));
+    if ((int64_t)layout.graph.rows * layout.width > INT32_MAX)
+        return SPI_FAIL(SP_STATUS_UNSUITABLE, "inner=multigrid takes fewer than 2^31 slots");
+    hierarchy->width = layout.width;
+    memcpy(hierarchy->is_pressure, layout.is_pressure, sizeof layout.is_pressure);
+    hierarchy->saddle =
+        layout.width > 1 && memchr(layout.is_pressure, 1, sizeof layout.is_pressure);
+    self->kernels = spi_block_kernels_for(self->base.settings.simd, layout.width);
+    int32_t *order = SPI_NEW(&scratch, int32_t, layout.graph.rows),
+            *place = SPI_NEW(&scratch, int32_t, layout.graph.rows);
+    int8_t *late = layout.vertex ? SPI_ZEROS(&scratch, int8_t, layout.graph.rows) : NULL;
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t q = 0; late && q < layout.owners.cols; q++)
+        late[layout.vertex[q]] = 1;
+    SPI_TRY(add_grid(hierarchy, &layout.graph, layout.kind, late, threads, order, place));
+    SPI_TRY(place_unknowns(hierarchy, stage, &layout, place));
+    SPI_TRY(spi_level_compute(self, 0));
+    if (!layout.vertex)
+        return SP_STATUS_OK;
+    hierarchy->grid[0].to_vertices = true;
+    SPI_TRY(spi_interpolate_vertices(&hierarchy->base.pool, &layout, order, place, hierarchy,
+                                     &self->level[0].matrix, &hierarchy->grid[0].interpolation));
+    return descend(self, NULL);
+}
+
+/* Whether the level has no smooth vectors of low energy: whether nearly no row cancels on a
+ * constant, as none of a mass matrix does. */
+static bool is_like_a_mass(const spi_grid *grid, const spi_blocks *a)
+{
+    const int64_t width = a->width;
+    int rows = 0, cancelling = 0;
+    for (int32_t i = 0; i < a->pattern.rows; i += 1 + a->pattern.rows / 1000)
+        for (int s = 0; s < width; s++) {
+            double sum = 0;
+            for (int64_t p = a->pattern.start[i]; p < a->pattern.start[i + 1]; p++)
+                sum +=
+                    spi_block(a, p)[s * width + s] * grid->constant[a->pattern.col[p] * width + s];
+            const double own =
+                spi_block(a, grid->diagonal[i])[s * width + s] * grid->constant[i * width + s];
+            rows += own != 0;
+            cancelling += fabs(sum) < SPI_CANCELS * fabs(own);
+        }
+    return cancelling < SPI_FEW_CANCEL * rows;
+}
+
+sp_status spi_hierarchy_build(spi_multigrid *self)
+{
+    spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_inner_settings *settings = &self->base.settings;
+    const double coarsest = settings->coarse_size > 0
+                                ? settings->coarse_size
+                                : COARSEST * sqrt((double)spi_csr_count(self->base.stage.a));
+    SPI_TRY(build_finest(self));
+    while (hierarchy->levels < SPI_MOST_LEVELS) {
+        const int last = hierarchy->levels - 1;
+        spi_grid *grid = &hierarchy->grid[last];
+        int16_t *kind;
+        if ((double)grid->pattern.rows * hierarchy->width <= coarsest)
+            break;
+        hierarchy->smooths_last =
+            !hierarchy->saddle && is_like_a_mass(grid, &self->level[last].matrix);
+        if (hierarchy->smooths_last)
+            break;
+        SPI_TRY(spi_interpolate_aggregates(&hierarchy->base.pool, grid, &self->level[last].matrix,
+
+                                           settings->threads, &grid->interpolation, &kind));
+        hierarchy->smooths_last = grid->interpolation.pattern.cols == 0;
+        if (hierarchy->smooths_last)
+            break;
+        SPI_TRY(descend(self, kind));
+    }
+    return SP_STATUS_OK;
+}

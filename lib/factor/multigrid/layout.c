@@ -1,0 +1,210 @@
+/* Which unknowns share a node. The system has paired the velocities. Any field with one unknown for
+ * each of those nodes joins them, and the pressures of mixed elements join their vertices. */
+#include "factor/multigrid/multigrid.h"
+
+#include "core/parallel.h"
+#include "factor/graph.h"
+
+#include <string.h>
+
+#define SAMPLES 64
+
+typedef struct {
+    const spi_stage *stage;
+    spi_layout *layout;
+    int32_t nodes;
+    int32_t *head; /* by node: its first unknown */
+} builder;
+
+/* The velocities' nodes, or the pressures' if there is nothing else. */
+static void place_first_field(builder *b)
+{
+    const spi_stage *stage = b->stage;
+    spi_layout *layout = b->layout;
+    const int32_t n = stage->a->rows;
+    const bool only_pressures = !memchr(stage->is_pressure, 0, (size_t)n);
+    for (int32_t i = 0; stage->node && i < n; i++)
+        if (stage->node[i] != i)
+            layout->slot[stage->node[i]] = 1;
+    for (int32_t i = 0; i < n; i++) {
+        const bool head = stage->node
+                              ? layout->slot[i]
+                              : only_pressures || (!stage->is_pressure[i] && stage->group[i] == 0);
+        layout->slot[i] = 0;
+        if (!head)
+            continue;
+        layout->kind[b->nodes] = (int16_t)(only_pressures ? stage->group[i] : stage->field[i]);
+        b->head[b->nodes] = i;
+        layout->node[i] = b->nodes++;
+    }
+    layout->width = 1;
+    layout->is_pressure[0] = (int8_t)only_pressures;
+    for (int32_t i = 0; stage->node && i < n; i++)
+        if (stage->node[i] != i) {
+            layout->node[i] = layout->node[stage->node[i]];
+            layout->slot[i] = stage->field[i];
+            layout->width = SPI_MAX(layout->width, stage->field[i] + 1);
+        }
+}
+
+/* Whether unknown i reaches only nodes that `node` reaches too. */
+static bool lies_at(const builder *b, int32_t i, int32_t node, bool *telling)
+{
+    const spi_csr *a = b->stage->a;
+    const int32_t head = b->head[node], *node_of = b->layout->node;
+    *telling = false;
+    for (int64_t p = a->start[i]; !b->stage->fixed[head] && p < a->start[i + 1]; p++) {
+        if (node_of[a->col[p]] < 0 || b->stage->fixed[a->col[p]])
+            continue;
+        int64_t q = a->start[head];
+        while (q < a->start[head + 1] && node_of[a->col[q]] != node_of[a->col[p]])
+            q++;
+        *telling = true;
+        if (q == a->start[head + 1])
+            return false;
+    }
+    return true;
+}
+
+/* Puts the k-th unknown of a field at the k-th node, if a sample bears that out. */
+static void try_joining(builder *b, int group)
+{
+    const spi_stage *stage = b->stage;
+    spi_layout *layout = b->layout;
+    int32_t count = 0, tried = 0, agreed = 0, last = 0;
+    for (int32_t i = 0; i < stage->a->rows; i++)
+        if (stage->group[i] == group && layout->node[i] < 0) {
+            if (count < b->nodes && count % (1 + b->nodes / SAMPLES) == 0) {
+                bool telling;
+                agreed += lies_at(b, i, count, &telling) && telling;
+                tried += telling;
+            }
+            count++;
+            last = i;
+        }
+    if (count == 0 || count != b->nodes || agreed < 0.7 * tried ||
+        layout->width == SPI_WIDEST_BLOCK)
+        return;
+    count = 0;
+    for (int32_t i = 0; i <= last; i++)
+        if (stage->group[i] == group && layout->node[i] < 0) {
+            layout->node[i] = count++;
+            layout->slot[i] = (int8_t)layout->width;
+        }
+    layout->is_pressure[layout->width++] = stage->is_pressure[last];
+}
+
+/* The pattern whose row v lists the i < n with map[i] = v, and its transpose. */
+static sp_status incidence(spi_pool *pool, int32_t n, int32_t *map, int32_t nodes, spi_csr *members,
+                           spi_csr *image)
+{
+    spi_transfer gathered;
+    SPI_TRY(spi_csr_begin(pool, n, nodes, image));
+    for (int32_t i = 0; i <= n; i++)
+        image->start[i] = i;
+    image->col = map;
+    SPI_TRY(spi_transfer_transpose(pool, &(spi_transfer){*image, 1, NULL}, &gathered));
+    *members = gathered.pattern;
+    return SP_STATUS_OK;
+}
+
+/* The graph in which the vertices with equal map[] are one. */
+static sp_status contract(spi_pool *pool, const spi_csr *graph, int32_t *map, int32_t nodes,
+                          int threads, spi_csr *result)
+{
+    SPI_SCRATCH(scratch);
+    spi_csr members, image, rows;
+    SPI_TRY(incidence(&scratch, graph->rows, map, nodes, &members, &image));
+    SPI_TRY(spi_pattern_product(&scratch, graph, &image, threads, &rows));
+    return spi_pattern_product(pool, &members, &rows, threads, result);
+}
+
+/* The graph of the nodes so far, with its diagonal. */
+static sp_status connect(spi_pool *pool, const builder *b, int threads, spi_csr *graph)
+{
+    SPI_SCRATCH(scratch);
+    spi_graph g;
+    SPI_TRY(spi_graph_of_nodes(&scratch, b->stage->a, b->layout->node, b->nodes, threads, &g));
+    SPI_TRY(spi_csr_begin(pool, b->nodes, b->nodes, graph));
+    for (int32_t v = 0; v < b->nodes; v++)
+        graph->start[v + 1] = g.degree[v] + 1;
+    SPI_TRY(spi_pattern_reserve(pool, graph));
+    threads = spi_threads_for(threads, b->nodes);
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t v = 0; v < b->nodes; v++) {
+        graph->col[graph->start[v]] = v;
+        memcpy(graph->col + graph->start[v] + 1, spi_neighbours(&g, v),
+               (size_t)g.degree[v] * sizeof *graph->col);
+    }
+    return SP_STATUS_OK;
+}
+
+/* The pressures are the last nodes. Each joins its vertex, or stays where Dirichlet's have gone. */
+static sp_status join_vertices(spi_pool *pool, builder *b, int32_t pressures, int threads,
+                               bool *found)
+{
+    SPI_SCRATCH(scratch);
+    spi_layout *layout = b->layout;
+    spi_csr graph;
+    int32_t *map = SPI_NEW(&scratch, int32_t, b->nodes), nodes = b->nodes - pressures;
+    SPI_TRY(connect(&scratch, b, threads, &graph));
+    SPI_TRY(spi_find_vertices(pool, &graph, pressures, threads, layout, found));
+    if (!*found)
+        return SP_STATUS_OK;
+    for (int32_t v = 0, first = nodes; v < b->nodes; v++) {
+        if (v >= first && layout->vertex[v - first] < 0)
+            layout->vertex[v - first] = nodes++;
+        map[v] = v < first ? v : layout->vertex[v - first];
+        layout->kind[v] = 0;
+    }
+    for (int32_t i = 0; i < b->stage->a->rows; i++) {
+        layout->node[i] = map[layout->node[i]];
+        if (b->stage->is_pressure[i])
+            layout->slot[i] = (int8_t)layout->width;
+    }
+    layout->is_pressure[layout->width++] = 1;
+    return contract(pool, &graph, map, nodes, threads, &layout->graph);
+}
+
+sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, spi_layout *layout)
+{
+    SPI_SCRATCH(scratch);
+    const int32_t n = stage->a->rows;
+    *layout = (spi_layout){.node = spi_pool_filled(pool, n, -1),
+                           .slot = SPI_ZEROS(pool, int8_t, n),
+                           .kind = SPI_NEW(pool, int16_t, n)};
+    builder b = {stage, layout, 0, SPI_NEW(&scratch, int32_t, n)};
+    SPI_TRY(spi_pool_status(pool));
+    SPI_TRY(spi_pool_status(&scratch));
+    place_first_field(&b);
+    int groups = 0;
+    bool one_kind = true;
+    for (int32_t i = 0; i < n; i++)
+        groups = SPI_MAX(groups, layout->node[i] < 0 ? stage->group[i] + 1 : 0);
+    for (int32_t v = 0; v < b.nodes; v++)
+        one_kind &= layout->kind[v] == layout->kind[0];
+    for (int group = 0; one_kind && group < groups; group++)
+        try_joining(&b, group);
+
+    /* What is left has nodes of its own, the pressures last. */
+    const int32_t joined = b.nodes;
+    int32_t pressures = 0;
+    for (int pressure = 0; pressure < 2; pressure++)
+        for (int32_t i = 0; i < n; i++)
+            if (layout->node[i] < 0 && stage->is_pressure[i] == pressure) {
+                layout->kind[b.nodes] = (int16_t)(SPI_WIDEST_BLOCK + stage->group[i]);
+                layout->node[i] = b.nodes++;
+                pressures += pressure;
+            }
+    if (pressures == 0)
+        return connect(pool, &b, threads, &layout->graph);
+    bool found = false;
+    if (one_kind && joined + pressures == b.nodes && pressures < joined &&
+        layout->width < SPI_WIDEST_BLOCK)
+        SPI_TRY(join_vertices(pool, &b, pressures, threads, &found));
+    return found ? SP_STATUS_OK
+                 : SPI_FAIL(SP_STATUS_UNSUITABLE,
+                            "inner=multigrid takes a saddle stage only if its pressures lie at "
+                            "velocity nodes, as in equal-order, Taylor-Hood and MINI elements; "
+                            "state the fields, or use it under schur_triangular");
+}

@@ -1,0 +1,191 @@
+/* The inner solver `multigrid`: one cycle, with the static solver on the coarsest level. */
+#include "factor/multigrid/multigrid.h"
+
+#include "core/parallel.h"
+
+#include <math.h>
+
+/* The coarsest level of a saddle stage is shifted as `auto` shifts K itself, and a pressure block
+ * that may be singular by a little more than the round-off of its entries. */
+#define SADDLE_SHIFT 1e-5
+#define SINGULAR_SHIFT 1e-6
+
+/* The weights belong to the signs and the fields, as well as to the pattern. */
+static uint64_t hierarchy_key(const spi_inner *inner)
+{
+    const spi_stage *stage = &inner->stage;
+    const int threads = inner->settings.threads;
+    const int64_t n = stage->a->rows;
+    uint64_t key = spi_csr_fingerprint(
+        stage->a, 'M' + 256 * (uint64_t)(threads + 512 * inner->settings.coarse_size), threads);
+    for (int64_t i = 0; i < n; i++)
+        key += stage->row_scale[i] < 0 ? (uint64_t)i + 1 : 0;
+    if (stage->node)
+        key = spi_fingerprint(stage->node, n * (int64_t)sizeof *stage->node, key, threads);
+    key = spi_fingerprint(stage->group, n * (int64_t)sizeof *stage->group, key, threads);
+    key = spi_fingerprint(stage->field, n, key, threads);
+    return spi_fingerprint(stage->fixed, n, key, threads);
+}
+
+static sp_status compute_values(spi_multigrid *self)
+{
+    for (int level = 0; level < self->hierarchy->levels; level++)
+        SPI_TRY(spi_level_compute(self, level));
+    return SP_STATUS_OK;
+}
+
+/* A hierarchy is kept for as long as the matrix's scales are near those that it was built for. */
+static bool scales_fit(const spi_hierarchy *hierarchy, const spi_stage *stage)
+{
+    double logarithm = 0, samples = 0;
+    for (int32_t i = 0; i < stage->a->rows; i += 1 + stage->a->rows / 1000, samples++)
+        logarithm += fabs(log2(stage->col_scale[i] / hierarchy->col_scale[i]));
+    return logarithm <= 0.25 * samples;
+}
+
+static sp_status find_hierarchy(spi_multigrid *self)
+{
+    const spi_inner_settings *settings = &self->base.settings;
+    const uint64_t key = hierarchy_key(&self->base);
+    self->hierarchy = (spi_hierarchy *)spi_cache_find(settings->cache, key);
+    if (self->hierarchy && scales_fit(self->hierarchy, &self->base.stage)) {
+        self->kernels = spi_block_kernels_for(settings->simd, self->hierarchy->width);
+        return compute_values(self);
+    }
+    if (self->hierarchy)
+        self->hierarchy->base.wanted = false;
+    self->hierarchy = spi_object_new(sizeof *self->hierarchy);
+    if (!self->hierarchy)
+        return spi_out_of_memory();
+    const sp_status status = spi_hierarchy_build(self);
+    if (status == SP_STATUS_OK)
+        spi_cache_add(settings->cache, key, &self->hierarchy->base);
+    else
+        spi_cached_free(&self->hierarchy->base);
+    return status;
+}
+
+/* The coarsest level as a stage of its own, equilibrated. */
+static sp_status create_coarse(spi_multigrid *self)
+{
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    const int last = hierarchy->levels - 1, width = hierarchy->width;
+    const spi_blocks *a = &self->level[last].matrix;
+    const int32_t n = a->pattern.rows * width;
+    spi_pool *pool = &self->base.pool;
+    spi_csr *k = &self->coarse_matrix;
+    double *shift = SPI_ZEROS(pool, double, n), *scale = SPI_NEW(pool, double, n);
+    int32_t *node = SPI_NEW(pool, int32_t, n);
+    int8_t *is_pressure = SPI_NEW(pool, int8_t, n);
+    SPI_TRY(spi_csr_begin(pool, n, n, k));
+    for (int32_t i = 0; i < n; i++)
+        k->start[i + 1] = (a->pattern.start[i / width + 1] - a->pattern.start[i / width]) * width;
+    SPI_TRY(spi_csr_reserve(pool, k));
+    const double relative = hierarchy->saddle                 ? SADDLE_SHIFT
+                            : self->base.stage.has_null_space ? SINGULAR_SHIFT
+                                                              : 0;
+    for (int32_t i = 0; i < n; i++) {
+        const int32_t v = i / width, slot = i % width;
+        for (int64_t p = a->pattern.start[v], q = k->start[i]; p < a->pattern.start[v + 1]; p++)
+            for (int c = 0; c < width; c++, q++) {
+                k->col[q] = a->pattern.col[p] * width + c;
+                k->val[q] = spi_block(a, p)[c * width + slot];
+            }
+        is_pressure[i] = hierarchy->is_pressure[slot];
+        node[i] = v * width;
+        const bool constraint = hierarchy->saddle && is_pressure[i];
+        const double diagonal = spi_csr_at(k, i, i),
+                     weight = fabs(diagonal) +
+                              (constraint ? spi_pressure_weight(self, last, v, slot) : 0);
+        scale[i] = weight > 0 ? 1 / sqrt(weight) : 1;
+        if (hierarchy->grid[last].constant[i] != 0 &&
+            (constraint || !hierarchy->saddle || self->base.stage.has_null_velocities))
+            shift[i] = copysign(constraint ? relative : fmin(relative, SINGULAR_SHIFT),
+                                constraint ? -1 : diagonal) /
+                       (scale[i] * scale[i]);
+    }
+    const spi_stage stage = {k, shift, scale, scale, is_pressure, width > 1 ? node : NULL};
+    spi_inner_settings settings = self->base.settings;
+    settings.single = hierarchy->saddle;
+    return spi_inner_create(&spi_inner_static, &stage, &settings, &self->coarse);
+}
+
+static void add_costs(spi_cost *cost, const spi_hierarchy *hierarchy, int level)
+{
+    const spi_grid *grid = &hierarchy->grid[level];
+    const double width = hierarchy->width, area = width * width, nodes = grid->pattern.rows;
+    const double blocks = (double)spi_csr_count(&grid->pattern),
+                 product =
+                     level + 1 < hierarchy->levels ? (double)spi_csr_count(&grid->product) : 0;
+    const bool both = spi_smooths_first(hierarchy, level);
+    cost->entries += area * blocks;
+    cost->flops += area * width * blocks * blocks / nodes / 2;
+    cost->bytes += both ? 4 * area * blocks : 0;
+    cost->apply_bytes += (4 * area + 4) * ((both ? 3 : 1) * blocks + product) + 100 * width * nodes;
+}
+
+static sp_status analyse(spi_inner *inner)
+{
+    spi_multigrid *self = (spi_multigrid *)inner;
+    SPI_TRY(find_hierarchy(self));
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    self->has_values = true;
+    if (!hierarchy->smooths_last) {
+        SPI_TRY(create_coarse(self));
+        inner->cost = self->coarse->cost;
+    }
+    for (int level = 0; level < hierarchy->levels; level++) {
+        spi_level *own = &self->level[level];
+        const int64_t size = (int64_t)hierarchy->grid[level].pattern.rows * hierarchy->width;
+        own->b = SPI_NEW(&inner->pool, double, size);
+        own->x = SPI_NEW(&inner->pool, double, size);
+        own->r = spi_smooths_first(hierarchy, level) ? SPI_NEW(&inner->pool, double, size) : NULL;
+        if (level + 1 < hierarchy->levels || hierarchy->smooths_last)
+            add_costs(&inner->cost, hierarchy, level);
+    }
+    inner->levels = hierarchy->levels;
+    inner->cost.bytes += (double)(inner->pool.bytes + hierarchy->base.pool.bytes);
+    return spi_pool_status(&inner->pool);
+}
+
+static sp_status factor(spi_inner *inner)
+{
+    spi_multigrid *self = (spi_multigrid *)inner;
+    if (!self->has_values)
+        SPI_TRY(compute_values(self));
+    self->has_values = false;
+    for (int level = 0; level + !self->hierarchy->smooths_last < self->hierarchy->levels; level++)
+        SPI_TRY(spi_smoother_factor(self, level));
+    return self->coarse ? self->coarse->backend->factor(self->coarse) : SP_STATUS_OK;
+}
+
+static sp_status solve(spi_inner *inner, const spi_batch *batch)
+{
+    spi_multigrid *self = (spi_multigrid *)inner;
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_level *finest = &self->level[0];
+    const int32_t n = inner->stage.a->rows,
+                  slots = hierarchy->grid[0].pattern.rows * hierarchy->width;
+    const int threads = spi_threads_for(inner->settings.threads, n);
+    const double *before = batch->transpose ? hierarchy->col_scale : hierarchy->row_scale,
+                 *after = batch->transpose ? hierarchy->row_scale : hierarchy->col_scale;
+    for (int k = 0; k < batch->count; k++) {
+        const double *b = batch->b[k];
+        double *x = batch->x[k];
+        SPI_FOR_EACH(threads, int32_t, at, slots, {
+            const int32_t i = hierarchy->unknown[at];
+            finest->b[at] = i < 0 ? 0 : batch->factor * before[i] * b[i];
+        });
+        SPI_TRY(spi_cycle_apply(self, 0, batch->transpose));
+        SPI_FOR_EACH(threads, int32_t, i, n, x[i] = after[i] * finest->x[hierarchy->place[i]]);
+    }
+    return SP_STATUS_OK;
+}
+
+static void release(spi_inner *inner)
+{
+    spi_inner_destroy(((spi_multigrid *)inner)->coarse);
+}
+
+const spi_backend spi_inner_multigrid = {
+    SPI_INNER_MULTIGRID, sizeof(spi_multigrid), analyse, factor, NULL, solve, release};

@@ -1,0 +1,295 @@
+/* Mixed elements coarsen to their vertices, with no geometry. A continuous pressure lives at a
+ * vertex, and reaches the velocity nodes of all elements around it. It *owns* a node if it reaches
+ * all of that node's neighbours, so the owners of a node are the ends of its edge, or the corners
+ * of its face or cell, and a linear function there is the mean of their values.
+ *
+ * On regular meshes many of a pressure's integrals vanish, and some hosts drop them. Then it owns
+ * the nodes of whose neighbours it reaches nearly as many as any pressure does. */
+#include "factor/multigrid/multigrid.h"
+
+#include "core/parallel.h"
+
+#include <math.h>
+
+/* The share of the connected nodes that has to have an owner. */
+#define OWNED 0.98
+/* A pressure reaches at most this share of the neighbours of a node that it does not own, on a
+ * mesh of quadratic bricks. */
+#define STRANGER 0.6F
+
+/* The claims of each pressure, at the places of its row in the graph. */
+typedef struct {
+    const spi_csr *graph;
+    int32_t velocities;
+    int32_t *degree; /* by velocity node, counting those alone */
+    int32_t *node;   /* or -1 */
+    float *share;    /* of the node's neighbours that the pressure reaches */
+} claims;
+
+/* mark[] is the thread's own. */
+static void claim_covered(const claims *c, int32_t pressure, int32_t *mark)
+{
+    const spi_csr *graph = c->graph;
+    for (int64_t e = graph->start[pressure]; e < graph->start[pressure + 1]; e++)
+        mark[graph->col[e]] = pressure;
+    for (int64_t e = graph->start[pressure]; e < graph->start[pressure + 1]; e++) {
+        const int32_t v = graph->col[e];
+        int64_t f = graph->start[v];
+        while (v < c->velocities && f < graph->start[v + 1] &&
+               (graph->col[f] >= c->velocities || mark[graph->col[f]] == pressure))
+            f++;
+        c->node[e] = f == graph->start[v + 1] && v < c->velocities ? v : -1;
+        c->share[e] = 1;
+    }
+}
+
+/* count[] holds zeros on entry and on return, and is followed by room for a list of nodes. */
+static void claim_nearly_covered(const claims *c, int32_t pressure, int32_t *count)
+{
+    const spi_csr *graph = c->graph;
+    int32_t *met = count + graph->rows, length = 0;
+    int64_t next = graph->start[pressure];
+    const int64_t end = graph->start[pressure + 1];
+    for (int64_t e = next; e < end; e++)
+        for (int64_t f = graph->start[graph->col[e]];
+             graph->col[e] < c->velocities && f < graph->start[graph->col[e] + 1]; f++) {
+            met[length] = graph->col[f];
+            length += count[graph->col[f]]++ == 0;
+        }
+    for (int32_t k = 0; k < length; k++) {
+        const int32_t v = met[k];
+        if (v < c->velocities && next < end && (float)count[v] > STRANGER * (float)c->degree[v]) {
+            c->node[next] = v;
+            c->share[next++] = (float)count[v] / (float)c->degree[v];
+        }
+        count[v] = 0;
+    }
+    while (next < end)
+        c->node[next++] = -1;
+}
+
+/* Sets layout->owners, and *owned to its transpose. */
+static sp_status find_owners(spi_pool *pool, const claims *c, bool exact, int threads,
+                             spi_layout *layout, spi_csr *owned)
+{
+    SPI_SCRATCH(scratch);
+    const int32_t pressures = c->graph->rows - c->velocities;
+    const int64_t *start = c->graph->start + c->velocities, room = 2 * (int64_t)c->graph->rows + 1;
+    const int parts = spi_threads_for(threads, spi_csr_count(c->graph));
+    int32_t *work = SPI_ZEROS(&scratch, int32_t, parts * room);
+    float *best = SPI_ZEROS(&scratch, float, c->velocities);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(spi_csr_begin(pool, pressures, c->velocities, owned));
+    owned->col = SPI_NEW(pool, int32_t, start[pressures] - start[0]);
+    SPI_TRY(spi_pool_status(pool));
+    SPI_PARALLEL_FOR(parts)
+    for (int part = 0; part < parts; part++)
+        for (int64_t q = spi_part(pressures, part, parts); q < spi_part(pressures, part + 1, parts);
+             q++)
+            (exact ? claim_covered : claim_nearly_covered)(c, c->velocities + (int32_t)q,
+                                                           work + part * room);
+    for (int64_t e = start[0]; e < start[pressures]; e++)
+        if (c->node[e] >= 0)
+            best[c->node[e]] = SPI_MAX(best[c->node[e]], c->share[e]);
+    for (int64_t q = 0, next = 0; q < pressures; owned->start[++q] = next)
+        for (int64_t e = start[q]; e < start[q + 1]; e++)
+            if (c->node[e] >= 0 && 3 * c->share[e] > best[c->node[e]] + 2 * STRANGER)
+                owned->col[next++] = c->node[e];
+    spi_transfer owners;
+    SPI_TRY(spi_transfer_transpose(pool, &(spi_transfer){*owned, 1, NULL}, &owners));
+    layout->owners = owners.pattern;
+    return SP_STATUS_OK;
+}
+
+static bool owns_enough(const claims *c, const spi_csr *owners)
+{
+    int32_t connected = 0, with_owner = 0;
+    for (int32_t v = 0; v < c->velocities; v++) {
+        connected += c->graph->start[v + 1] - c->graph->start[v] > 1;
+        with_owner += owners->start[v + 1] > owners->start[v];
+    }
+    return with_owner >= OWNED * connected;
+}
+
+sp_status spi_find_vertices(spi_pool *pool, const spi_csr *graph, int32_t pressures, int threads,
+                            spi_layout *layout, bool *found)
+{
+    SPI_SCRATCH(scratch);
+    const claims c = {graph, graph->rows - pressures, SPI_ZEROS(&scratch, int32_t, graph->rows),
+                      SPI_NEW(&scratch, int32_t, spi_csr_count(graph)),
+                      SPI_NEW(&scratch, float, spi_csr_count(graph))};
+    int8_t *taken = SPI_ZEROS(&scratch, int8_t, c.velocities);
+    layout->vertex = spi_pool_filled(pool, pressures, -1);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_PARALLEL_FOR(spi_threads_for(threads, spi_csr_count(graph)))
+    for (int32_t v = 0; v < graph->rows; v++)
+        for (int64_t e = graph->start[v]; e < graph->start[v + 1]; e++)
+            c.degree[v] += graph->col[e] < c.velocities;
+    spi_csr owned;
+    SPI_TRY(find_owners(pool, &c, true, threads, layout, &owned));
+    if (!owns_enough(&c, &layout->owners))
+        SPI_TRY(find_owners(pool, &c, false, threads, layout, &owned));
+
+    /* A pressure's vertex is the node of its own that reaches at least as far as it does. */
+    int32_t vertices = 0;
+    for (int32_t q = 0; q < pressures; q++) {
+        int32_t reach = c.degree[c.velocities + q] - 1;
+        for (int64_t e = owned.start[q]; e < owned.start[q + 1]; e++)
+            if (!taken[owned.col[e]] && c.degree[owned.col[e]] > reach)
+                reach = c.degree[layout->vertex[q] = owned.col[e]];
+        if (layout->vertex[q] >= 0) {
+            taken[layout->vertex[q]] = 1;
+            vertices++;
+        }
+    }
+    *found = owns_enough(&c, &layout->owners) && vertices > 0;
+    return SP_STATUS_OK;
+}
+
+static double coupling(const spi_blocks *a, int32_t i, int32_t j)
+{
+    const int64_t p = spi_csr_find(&a->pattern, i, j);
+    double sum = 0;
+    for (int s = 0; p >= 0 && s < a->width; s++)
+        sum -= spi_block(a, p)[s * a->width + s];
+    return sum;
+}
+
+/* An edge on the boundary has so few elements that their other corners own it too. Its true ends
+ * are the two that it is most strongly coupled to. */
+static void keep_two_strongest(const spi_blocks *a, int32_t i, const int32_t *vertex,
+                               const int32_t *place, int64_t count, const int32_t *owner,
+                               int32_t *kept)
+{
+    double best[2] = {-INFINITY, -INFINITY};
+    kept[0] = owner[0];
+    kept[1] = owner[1];
+    for (int64_t e = 0; e < count; e++) {
+        const double strength = coupling(a, i, place[vertex[owner[e]]]);
+        const int weaker = best[1] < best[0];
+        if (strength > best[weaker]) {
+            best[weaker] = strength;
+            kept[weaker] = owner[e];
+        }
+    }
+}
+
+/* What the nodes that are no vertices are like. Bubbles, as MINI's, touch none but vertices, and
+ * add to a linear function where other nodes sample it. */
+static void survey_nodes(const spi_layout *layout, const int32_t *pressure_at, bool *on_edges,
+                         bool *bubbles)
+{
+    const spi_csr *owners = &layout->owners, *graph = &layout->graph;
+    int32_t others = 0, pairs = 0, touching = 0;
+    for (int32_t v = 0; v < owners->rows; v++) {
+        const int64_t count = owners->start[v + 1] - owners->start[v];
+        if (pressure_at[v] >= 0 || count == 0)
+            continue;
+        bool touches = false;
+        for (int64_t e = graph->start[v]; e < graph->start[v + 1] && !touches; e++)
+            touches = graph->col[e] != v && pressure_at[graph->col[e]] < 0;
+        others++;
+        pairs += count == 2;
+        touching += touches;
+    }
+    *on_edges = pairs > 0.75 * others;
+    *bubbles = touching == 0;
+}
+
+sp_status spi_interpolate_vertices(spi_pool *pool, const spi_layout *layout, const int32_t *order,
+                                   const int32_t *place, const spi_hierarchy *hierarchy,
+                                   const spi_blocks *a, spi_transfer *p)
+{
+    SPI_SCRATCH(scratch);
+    const spi_csr *owners = &layout->owners;
+    const int32_t nodes = layout->graph.rows, pressures = owners->cols;
+    const int64_t width = layout->width, most = spi_csr_count(owners) + pressures;
+    int32_t *pressure_at = spi_pool_filled(&scratch, nodes, -1);
+    SPI_TRY(spi_pool_status(&scratch));
+    *p = (spi_transfer){.width = layout->width,
+                        .weight = SPI_ZEROS(pool, float, most *width + SPI_BLOCK_SLACK)};
+    SPI_TRY(spi_csr_begin(pool, nodes, pressures, &p->pattern));
+    p->pattern.col = SPI_NEW(pool, int32_t, most);
+    SPI_TRY(spi_pool_status(pool));
+    for (int32_t q = 0; q < pressures; q++)
+        pressure_at[layout->vertex[q]] = q;
+    bool on_edges, bubbles;
+    survey_nodes(layout, pressure_at, &on_edges, &bubbles);
+
+    for (int32_t i = 0; i < nodes; i++) {
+        const int32_t v = order[i];
+        const bool is_vertex = pressure_at[v] >= 0;
+        const int32_t *owner = is_vertex ? &pressure_at[v] : owners->col + owners->start[v];
+        int64_t count = is_vertex ? 1 : owners->start[v + 1] - owners->start[v];
+        int32_t ends[2];
+        if (on_edges && count > 2) {
+            keep_two_strongest(a, i, layout->vertex, place, count, owner, ends);
+            owner = ends;
+            count = 2;
+        }
+        for (int64_t e = 0, at = p->pattern.start[i]; e < count; e++, at++) {
+            const double *of_vertex =
+                hierarchy->grid[0].constant + place[layout->vertex[owner[e]]] * width;
+            p->pattern.col[at] = owner[e];
+            for (int s = 0; s < width; s++)
+                if (of_vertex[s] != 0 && (is_vertex || !bubbles))
+                    p->weight[at * width + s] = 1 / (float)count;
+        }
+        p->pattern.start[i + 1] = p->pattern.start[i] + count;
+    }
+    return SP_STATUS_OK;
+}
+
+/* Eliminating the velocities at node i would leave G' inverse(A) G among the coarse pressures that
+ * it touches. This is its diagonal for the one at entry p of A P, in the host's units. */
+static double condensed(const spi_multigrid *self, int32_t i, int64_t p)
+{
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_level *fine = &self->level[0];
+    const int64_t width = hierarchy->width, pressure = width - 1;
+    const float *gradient = spi_block(&fine->product, p) + pressure * width,
+                *own = spi_block(&fine->matrix, hierarchy->grid[0].diagonal[i]);
+    const double unit =
+        hierarchy->grid[1].constant[fine->product.pattern.col[p] * width + pressure];
+    float sum = 0;
+    for (int s = 0; s < pressure; s++)
+        if (gradient[s] != 0 && hierarchy->grid[0].constant[i * width + s] != 0 &&
+            own[s * width + s] != 0)
+            sum += gradient[s] * gradient[s] / fabsf(own[s * width + s]);
+    return sum * unit * unit;
+}
+
+/* Subtracts weight (p(v) - p(w))^2 from the coarse matrix. */
+static void tie_pressures(const spi_multigrid *self, int32_t v, int32_t w, double weight)
+{
+    const spi_grid *grid = &self->hierarchy->grid[1];
+    const spi_blocks *coarse = &self->level[1].matrix;
+    const int64_t width = coarse->width, corner = width * width - 1;
+    const double of_v = grid->constant[(v + 1) * width - 1],
+                 of_w = grid->constant[(w + 1) * width - 1];
+    if (v == w || of_v == 0 || of_w == 0)
+        return;
+    spi_block(coarse, grid->diagonal[v])[corner] -= (float)(weight / of_v / of_v);
+    spi_block(coarse, grid->diagonal[w])[corner] -= (float)(weight / of_w / of_w);
+    spi_block(coarse, spi_csr_find(&coarse->pattern, v, w))[corner] +=
+        (float)(weight / of_v / of_w);
+    spi_block(coarse, spi_csr_find(&coarse->pattern, w, v))[corner] +=
+        (float)(weight / of_v / of_w);
+}
+
+/* Equal orders are not stable. As in the MINI element, the velocities that the coarse level lacks
+ * leave a Laplacian on its pressures. Here each ties the pressures that it touches to its owners.
+ * Half or twice as much does about as well. */
+void spi_stabilise_vertices(const spi_multigrid *self)
+{
+    const spi_csr *owners = &self->hierarchy->grid[0].interpolation.pattern,
+                  *touched = &self->level[0].product.pattern;
+    for (int32_t i = 0; i < owners->rows; i++) {
+        const int64_t first = owners->start[i], count = owners->start[i + 1] - first;
+        for (int64_t p = touched->start[i]; count > 1 && p < touched->start[i + 1]; p++) {
+            const double weight = condensed(self, i, p) / (double)count;
+            for (int64_t e = first; weight > 0 && e < first + count; e++)
+                tie_pressures(self, touched->col[p], owners->col[e], weight);
+        }
+    }
+}

@@ -1,0 +1,248 @@
+/* The cycle against its formula in dense matrices, and its step counts under refinement. */
+#include "support.h"
+
+#include "factor/multigrid/multigrid.h"
+#include "prec/prec.h"
+
+/* Rectangular matrices are padded to the size of the finest level. */
+static dense identity(int n)
+{
+    const dense a = dense_zero(n);
+    for (int i = 0; i < n; i++)
+        AT(a, i, i) = 1;
+    return a;
+}
+
+/* The inverse of ILU(0) on the pattern of the level's nodes, after the smoother's two rules. */
+static dense dense_smoother(const spi_hierarchy *h, int level, dense a)
+{
+    const spi_csr *pattern = &h->grid[level].pattern;
+    const int w = h->width, n = pattern->rows * w;
+    const dense u = dense_sum(1, a, 0, a), l = identity(a.n);
+    for (int i = 0; i < n; i++) {
+        double rest = 0, weight = 0;
+        for (int j = 0; j < n; j++) {
+            rest += j != i && j % w == i % w ? fabs(AT(a, i, j)) : 0;
+            weight += h->is_pressure[j % w] ? 0 : AT(a, i, j) * AT(a, i, j) / fabs(AT(a, j, j));
+        }
+        AT(u, i, i) = h->saddle && h->is_pressure[i % w] ? fmin(AT(a, i, i), -0.2 * weight)
+                                                         : fmax(AT(a, i, i), 0.35 * rest);
+    }
+    for (int k = 0; k < n; k++)
+        for (int i = k + 1; i < n; i++) {
+            AT(l, i, k) = AT(u, i, k) / AT(u, k, k);
+            for (int j = k; AT(l, i, k) != 0 && j < n; j++)
+                if (spi_csr_find(pattern, i / w, j / w) >= 0)
+                    AT(u, i, j) -= AT(l, i, k) * AT(u, k, j);
+        }
+    return dense_inverse(dense_product(l, u));
+}
+
+/* I - cycle A is the product of I - step A over the steps. */
+static dense dense_cycle(const spi_hierarchy *h, int level, dense a)
+{
+    for (int i = h->grid[level].pattern.rows * h->width; i < a.n; i++)
+        AT(a, i, i) = 1;
+    if (level + 1 == h->levels)
+        return dense_inverse(a);
+    const spi_transfer *t = &h->grid[level].interpolation;
+    const dense p = dense_zero(a.n), one = identity(a.n);
+    for (int i = 0; i < t->pattern.rows; i++)
+        for (int64_t e = t->pattern.start[i]; e < t->pattern.start[i + 1]; e++)
+            for (int s = 0; s < h->width; s++)
+                AT(p, i * h->width + s, t->pattern.col[e] * h->width + s) =
+                    t->weight[e * h->width + s];
+    const dense r = dense_transpose(p),
+                coarse = dense_cycle(h, level + 1, dense_product(r, dense_product(a, p)));
+    const dense smoothing = dense_sum(1, one, -1, dense_product(dense_smoother(h, level, a), a));
+    dense error = dense_product(
+        smoothing,
+        dense_sum(1, one, -1, dense_product(p, dense_product(coarse, dense_product(r, a)))));
+    if (level > 0 || !h->saddle)
+        error = dense_product(error, smoothing);
+    return dense_product(dense_sum(1, one, -1, error), dense_inverse(a));
+}
+
+static void expect_formula(specimen m, int coarse_size, int width)
+{
+    const char *const simd[] = {"portable", "avx2", "avx512"};
+    sp_system *system = system_of_dense(m.k, m.field);
+    const int n = m.k.n;
+    for (int k = 0; k < COUNT(simd); k++) {
+        sp_prec *prec = prec_of(
+            system, text("rmgss beta=1e-12 inner=multigrid coarse_size=%d simd=%s threads=%d",
+                         coarse_size, simd[k], 1 + k % 2));
+        const spi_hierarchy *h =
+            ((spi_multigrid *)prec->active.executor->bound[0].inner)->hierarchy;
+        EXPECT(h->levels >= 3 && h->width == width && h->grid[0].pattern.rows * width == n,
+               "%d levels of width %d", h->levels, h->width);
+        const dense a = dense_zero(n), expected = dense_zero(n);
+        for (int e = 0; e < n * n; e++)
+            AT(a, h->place[e % n], h->place[e / n]) =
+                h->row_scale[e % n] * m.k.a[e] * h->col_scale[e / n];
+        const dense cycle = dense_cycle(h, 0, a);
+        for (int e = 0; e < n * n; e++)
+            expected.a[e] = h->col_scale[e % n] * AT(cycle, h->place[e % n], h->place[e / n]) *
+                            h->row_scale[e / n];
+        for (int transpose = 0; transpose < 2; transpose++) {
+            const dense found = identity(n);
+            OK(sp_prec_apply_many(prec, n, n, found.a, found.a, transpose ? SP_FLAG_TRANSPOSE : 0));
+            const double error =
+                distance(n * n, found.a, (transpose ? dense_transpose(expected) : expected).a);
+            EXPECT(error < 2e-4, "%s, transpose %d: off by %.1e", simd[k], transpose, error);
+        }
+    }
+}
+
+TEST(the_cycle_is_its_formula)
+{
+    expect_formula(model_collocated(11, 1.5, 0), 30, 3);
+
+    /* A convected scalar, with enough nodes for two threads to share the smoother. */
+    const int n = 23;
+    const specimen scalar = {dense_zero(n * n), NULL, TEMPORARY(int32_t, n * n), 1};
+    for (int i = 0; i < n * n; i++)
+        for (int j = 0; j < n * n; j++)
+            if (abs(i % n - j % n) + abs(i / n - j / n) <= 1)
+                AT(scalar.k, i, j) = i == j ? 4 : -1 + 0.3 * (i > j) - 0.3 * (i < j);
+    expect_formula(scalar, 30, 1);
+}
+
+TEST(mixed_elements_get_a_linear_operator_with_its_transpose)
+{
+    const problem *p = generated("cavity dim=3 grid=10 viscosity=0.1");
+    const int n = p->k.rows;
+    sp_prec *prec = prec_of(system_of(p), "rmgss inner=multigrid coarse_size=200 threads=3");
+    double *x = random_vector(3 * n), *y = TEMPORARY(double, 4 * n), forth = 0, back = 0, size = 0;
+    for (int i = 0; i < n; i++)
+        x[2 * n + i] = 3 * x[i] - x[n + i];
+    OK(sp_prec_apply_many(prec, 3, n, x, y, 0));
+    OK(sp_prec_apply_transpose(prec, x + n, y + 3 * n));
+    for (int i = 0; i < n; i++) {
+        forth += x[n + i] * y[i];
+        back += x[i] * y[3 * n + i];
+        size += fabs(x[n + i] * y[i]);
+        y[i] = 3 * y[i] - y[n + i];
+    }
+    assert_true(prec_number(prec, "levels") == 3 && prec_number(prec, "linear") == 1);
+    assert_true(distance(n, y, y + 2 * n) < 1e-11 && fabs(forth - back) < 1e-11 * size);
+}
+
+static int steps_on(const char *problem_spec, const char *spec)
+{
+    const problem *p = generated(problem_spec);
+    double *x = TEMPORARY(double, p->k.rows);
+    const int steps = solve_with(system_of(p), spec, NULL, p->rhs, x);
+    assert_true(residual_of(&p->k, p->rhs, x) <= 1e-8);
+    free_temporaries(NULL);
+    return steps;
+}
+
+/* The finer grid has 8 to 16 times the unknowns, and the coarsest level stays as small. */
+TEST(steps_hardly_grow_under_refinement)
+{
+    const char *const monolithic = "auto inner=multigrid coarse_size=300";
+    const struct {
+        const char *problem, *spec;
+        int grid[2], most;
+    } cases[] = {
+        {"stokes dim=3", monolithic, {10, 20}, 15},
+        {"cavity dim=3 element=p2p1 viscosity=0.05", monolithic, {12, 24}, 25},
+        {"cavity viscosity=0.02", monolithic, {32, 128}, 25},
+        {"stokes element=q1p0", "schur_triangular inner=multigrid coarse_size=100", {48, 144}, 40},
+        {"stokes element=q1p0", "schur_triangular schur=weights inner=multigrid", {32, 128}, 40},
+    };
+    for (int c = 0; c < COUNT(cases); c++) {
+        int steps[2];
+        for (int k = 0; k < 2; k++)
+            steps[k] =
+                steps_on(text("%s grid=%d", cases[c].problem, cases[c].grid[k]), cases[c].spec);
+        EXPECT(steps[1] <= 1.5 * steps[0] && steps[1] <= cases[c].most, "%s: %d and %d steps",
+               cases[c].problem, steps[0], steps[1]);
+    }
+}
+
+TEST(it_serves_other_recipes_and_the_inner_iterations)
+{
+    const char *const specs[] = {
+        "gss alpha=0.01 beta=0.001", "hss", "rdf", "al gamma=0.1", "schur_full", "mss"};
+    for (int s = 0; s < COUNT(specs); s++)
+        steps_on("cavity grid=16 viscosity=0.1",
+                 text("%s inner=multigrid coarse_size=60", specs[s]));
+    const problem *p = generated("stokes grid=64");
+    sp_system *system = system_of(p);
+    solve_with(system, "schur_diagonal inner=multigrid", "minres", p->rhs, NULL);
+    for (int gmres = 0; gmres < 2; gmres++) {
+        double inner_steps[2];
+        for (int k = 0; k < 2; k++) {
+            sp_prec *prec = prec_of(system, text("schur_triangular inner=%s inner_prec=%s",
+                                                 gmres ? "gmres" : "cg", k ? "multigrid" : "none"));
+            OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs,
+                               TEMPORARY(double, p->k.rows)));
+            inner_steps[k] = prec_number(prec, "inner_iterations");
+        }
+        assert_true(8 * inner_steps[1] < inner_steps[0]);
+    }
+    const specimen staggered = model_staggered(8, false, 1, 1);
+    REFUSED(sp_prec_setup(
+                prec_created(system_of_dense(staggered.k, staggered.field), "ss inner=multigrid")),
+            SP_STATUS_UNSUITABLE, "schur_triangular");
+}
+
+TEST(each_stage_may_have_its_own_solver)
+{
+    const problem *p = generated("stokes grid=32");
+    sp_system *system = system_of(p);
+    sp_prec *prec = prec_of(system, "schur_triangular stage1_inner=multigrid");
+    const spi_bound_step *bound = prec->active.executor->bound;
+    assert_true(bound[0].inner->backend == &spi_inner_static &&
+                bound[2].inner->backend == &spi_inner_multigrid);
+    OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs, TEMPORARY(double, p->k.rows)));
+    assert_true(prec_number(prec_of(system, "hss stage2_inner=gmres inner_rtol=0.1"), "linear") ==
+                0);
+    REFUSED(sp_prec_setup(prec_created(system, "ss stage1_inner=cg")), SP_STATUS_BAD_OPTION,
+            "1 stage");
+    REFUSED(sp_prec_setup(prec_created(system, "ss inner=multigrid precision=double")),
+            SP_STATUS_BAD_OPTION, "single");
+}
+
+TEST(dropped_zeros_leave_the_vertices_to_be_found)
+{
+    const problem *p = generated("stokes dim=3 grid=14");
+    matrix k = matrix_begin(p->k.cols, p->k.rows, p->k.start[p->k.rows]);
+    for (int32_t i = 0; i < p->k.rows; i++) {
+        for (int32_t q = p->k.start[i]; q < p->k.start[i + 1]; q++)
+            if (p->k.val[q] != 0)
+                matrix_push(&k, p->k.col[q], p->k.val[q]);
+        matrix_end_row(&k);
+    }
+    assert_true(k.start[k.rows] < p->k.start[k.rows]);
+    sp_system *dropped = system_of(&(problem){.k = k, .velocities = p->velocities, .dim = 3});
+    matrix_free(&k);
+    const char *spec = "rmgss inner=multigrid";
+    assert_in_range(solve_with(dropped, spec, NULL, p->rhs, NULL), 1,
+                    solve_with(system_of(p), spec, NULL, p->rhs, NULL) + 4);
+}
+
+TEST(new_values_keep_the_hierarchy)
+{
+    const problem *first = generated("cavity grid=32 viscosity=0.05 wind=stokes"),
+                  *next = generated("cavity grid=32 viscosity=0.05");
+    sp_system *system = system_of(first);
+    sp_prec *prec = prec_of(system, "auto inner=multigrid");
+    const double analyses = prec_number(prec, "analyses");
+    OK(problem_load(next, system));
+    OK(sp_prec_setup(prec));
+    sp_krylov *krylov = krylov_of(system, prec, NULL);
+    OK(sp_krylov_solve(krylov, next->rhs, TEMPORARY(double, next->k.rows)));
+    assert_true(prec_number(prec, "analyses") == analyses);
+    assert_true(krylov_number(krylov, "iterations") <=
+                1 + solve_with(system, "auto inner=multigrid", NULL, next->rhs, NULL));
+}
+
+RUN_TESTS(CASE(the_cycle_is_its_formula),
+          CASE(mixed_elements_get_a_linear_operator_with_its_transpose),
+          CASE(steps_hardly_grow_under_refinement),
+          CASE(it_serves_other_recipes_and_the_inner_iterations),
+          CASE(each_stage_may_have_its_own_solver),
+          CASE(dropped_zeros_leave_the_vertices_to_be_found), CASE(new_values_keep_the_hierarchy))
