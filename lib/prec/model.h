@@ -1,0 +1,22 @@
+/* What `auto` expects a method to cost. Times are those of one core of a fixed machine, not
+ * measured ones, so that the same matrix always gets the same method; only their ratios matter. */
+#ifndef SPI_MODEL_H
+#define SPI_MODEL_H
+
+#include "prec/executor.h"
+
+/* The seconds of a set-up and its solves, from K alone. */
+typedef struct {
+    double flops, bytes; /* of factoring K in single precision */
+    double direct, multilevel;
+    bool is_component_cheap; /* to factor, beside multigrid */
+    bool is_double_cheap;    /* it would add less than ten steps do */
+} spi_forecast;
+
+sp_status spi_model_forecast(const spi_request *request, spi_forecast *forecast);
+
+/* Of a method that has been analysed. `steps` says how long the Krylov basis is. */
+double spi_model_step_seconds(const spi_executor *executor, double steps);
+double spi_model_factor_seconds(const spi_executor *executor);
+
+#endif
