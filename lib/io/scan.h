@@ -1,0 +1,60 @@
+/* Reading decoded text word by word, and the formats that are read so. A comment runs from % or #
+ * to the end of its line. */
+#ifndef SPI_SCAN_H
+#define SPI_SCAN_H
+
+#include "io/market.h"
+
+#define SPI_MOST_ENTRIES (INT64_C(1) << 52)
+
+typedef struct {
+    const char *name, *next; /* `next` is in the line numbered `line` */
+    int64_t line;
+} spi_reader;
+
+void spi_explain(const spi_reader *in, const char *format, ...) SPI_PRINTF(2, 3);
+#define SPI_REFUSE(in, ...) (spi_explain(in, __VA_ARGS__), SP_STATUS_FILE)
+
+static inline bool spi_ends_line(char c)
+{
+    return c == '\n' || c == '%' || c == '#' || c == '\0';
+}
+
+/* The length of the next word of this line, at which in->next is left; 0 if there is none. */
+size_t spi_peek(spi_reader *in);
+void spi_skip_line(spi_reader *in);
+/* Moves to the next word, past blank lines and comments. False at the end of the text. */
+bool spi_find_word(spi_reader *in);
+int64_t spi_words_left(spi_reader in);
+/* Takes `word`, in any letter case, if the text goes on with it. */
+bool spi_take(spi_reader *in, const char *word);
+sp_status spi_read_number(spi_reader *in, double *value);
+sp_status spi_read_integer(spi_reader *in, const char *what, int64_t low, int64_t high,
+                           int64_t *value);
+sp_status spi_expect_end(spi_reader *in);
+void spi_blank_out(char *text, const char *characters);
+
+/* matrix_market.c */
+
+typedef struct {
+    bool coordinate, vector;
+    int mirror; /* 1 for symmetric storage, -1 for skew, 0 for general */
+} spi_banner;
+
+/* Looks through the comments before the data, and stops behind the word that opens a banner. */
+bool spi_find_banner(spi_reader *in);
+sp_status spi_read_banner(spi_reader *in, spi_banner *kind);
+/* The line with the size, and all that follows. */
+sp_status spi_read_body(spi_reader *in, spi_banner kind, sp_market *market);
+/* Triplets, within the size that `market` has. */
+sp_status spi_read_entries(spi_reader *in, spi_banner kind, int64_t entries, int64_t base,
+                           sp_market *market);
+
+/* These may change `text`, which is all that the reader reads. */
+sp_status spi_read_dialect(spi_reader in, char *text, sp_market *market);
+sp_status spi_read_table(spi_reader in, char *text, sp_market *market);
+
+bool spi_is_boeing(const char *text);
+sp_status spi_read_boeing(spi_reader in, sp_market *market);
+
+#endif
