@@ -1,0 +1,95 @@
+"""The C library through ctypes: finding it, its signatures, and its statuses as exceptions."""
+
+import ctypes
+import os
+from ctypes import POINTER, c_char_p, c_double, c_int, c_int64, c_void_p
+from pathlib import Path
+
+import numpy as np
+
+BAD_OPTION = 2
+NOT_CONVERGED = 8
+INDEX_64 = 1
+TRANSPOSE = 16
+BLOCK_K = 0
+BLOCK_PRESSURE_MASS = 5
+ROLES = {"velocity": 0, "constraint": 1, "pressure": 1, "other": 2}
+
+
+class Error(RuntimeError):
+    """A call failed. The text names the cause; `status` is the C library's number for it."""
+
+    def __init__(self, message: str, status: int = 0) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def _load() -> ctypes.CDLL:
+    """The library that SPLITPREC_LIBRARY names, or the one that was installed with this module."""
+    if "SPLITPREC_LIBRARY" in os.environ:
+        return ctypes.CDLL(os.environ["SPLITPREC_LIBRARY"])
+    here = Path(__file__).resolve().parent
+    note = here / "library-path.txt"
+    if note.exists():
+        return ctypes.CDLL(str(here / note.read_text(encoding="utf-8").strip()))
+    return ctypes.CDLL("libsplitprec.so.1")
+
+
+library = _load()
+library.sp_status_message.restype = library.sp_library_version.restype = c_char_p
+
+_doubles = np.ctypeslib.ndpointer(np.float64, flags="C_CONTIGUOUS")
+_int32s = np.ctypeslib.ndpointer(np.int32, flags="C_CONTIGUOUS")
+_indices = np.ctypeslib.ndpointer(flags="C_CONTIGUOUS")
+_handle = POINTER(c_void_p)
+library.sp_system_create.argtypes = [_handle]
+library.sp_system_set_options.argtypes = [c_void_p, c_char_p]
+library.sp_system_set_csr.argtypes = [
+    c_void_p, c_int, c_int64, c_int64, _indices, _indices, _doubles, c_int]
+library.sp_system_set_fields.argtypes = [c_void_p, c_int64, _int32s]
+library.sp_system_set_roles.argtypes = [c_void_p, c_int64, _int32s]
+library.sp_system_set_nullspace.argtypes = [c_void_p, c_int64, c_int64, _doubles]
+library.sp_system_assemble.argtypes = library.sp_prec_setup.argtypes = [c_void_p]
+library.sp_prec_create.argtypes = [c_void_p, c_char_p, _handle]
+library.sp_krylov_create.argtypes = [c_void_p, c_void_p, c_char_p, _handle]
+library.sp_prec_apply_many.argtypes = library.sp_krylov_solve_many.argtypes = [
+    c_void_p, c_int64, c_int64, _doubles, _doubles, c_int]
+library.sp_krylov_check.argtypes = [c_void_p, _doubles, _doubles, c_int]
+for _kind in ("system", "prec", "krylov"):
+    getattr(library, f"sp_{_kind}_destroy").argtypes = [c_void_p]
+    getattr(library, f"sp_{_kind}_destroy").restype = None
+    getattr(library, f"sp_{_kind}_get_real").argtypes = [c_void_p, c_char_p, POINTER(c_double)]
+    getattr(library, f"sp_{_kind}_get_text").argtypes = [c_void_p, c_char_p, POINTER(c_char_p)]
+
+
+def message() -> str:
+    return str(library.sp_status_message().decode(errors="replace"))
+
+
+def check(status: int) -> None:
+    if status != 0:
+        raise Error(message(), status)
+
+
+class Handle:
+    """One of the library's objects. `handle[key]` reads an option in force or a statistic."""
+
+    def __init__(self, kind: str, *arguments: object) -> None:
+        self.pointer = c_void_p()
+        self._kind = kind
+        self._destroy = getattr(library, f"sp_{kind}_destroy")
+        check(getattr(library, f"sp_{kind}_create")(*arguments, ctypes.byref(self.pointer)))
+
+    def __del__(self) -> None:
+        self._destroy(self.pointer)
+
+    def __getitem__(self, key: str) -> int | float | str:
+        number, text = c_double(), c_char_p()
+        if getattr(library, f"sp_{self._kind}_get_text")(self.pointer, key.encode(), text) == 0:
+            return (text.value or b"").decode()
+        if getattr(library, f"sp_{self._kind}_get_real")(self.pointer, key.encode(), number) != 0:
+            raise KeyError(message())
+        return int(number.value) if number.value.is_integer() else number.value
+
+    def __reduce__(self) -> str:
+        raise TypeError("a splitprec handle cannot be copied or pickled; set up another")
