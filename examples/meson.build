@@ -6,15 +6,16 @@ problems_dep = declare_dependency(link_with: problems, dependencies: math,
   include_directories: include_directories('problems'))
 
 # The installed command finds the library relative to itself, wherever the prefix is moved.
-library_from_command = '$ORIGIN'
+library_from_command = host_machine.system() == 'darwin' ? '@loader_path' : '$ORIGIN'
 foreach part : get_option('bindir').split('/')
   library_from_command = library_from_command / '..'
 endforeach
 command = executable('splitprec',
-  'cli/compare.c', 'cli/experiment.c', 'cli/generate.c', 'cli/input.c', 'cli/main.c',
+  'cli/compare.c', 'cli/experiment.c', 'cli/files.c', 'cli/generate.c', 'cli/input.c', 'cli/main.c',
   'cli/methods.c', 'cli/papers.c', 'cli/plot.c', 'cli/published.c', 'cli/report.c', 'cli/solve.c',
   'cli/spectrum.c',
-  dependencies: [splitprec_dep, problems_dep],
+  c_args: matio.found() ? '-DWITH_MATIO' : [],
+  dependencies: [splitprec_dep, problems_dep, matio],
   install: true,
   install_rpath: library_from_command / get_option('libdir'))
 

@@ -282,7 +282,7 @@ module splitprec
   implicit none
 
   integer(c_int), parameter :: SPLITPREC_VERSION_MAJOR = 1
-  integer(c_int), parameter :: SPLITPREC_VERSION_MINOR = 0
+  integer(c_int), parameter :: SPLITPREC_VERSION_MINOR = 1
   integer(c_int), parameter :: SPLITPREC_VERSION_PATCH = 0
   integer(c_int), parameter :: SP_STATUS_OK = 0
   integer(c_int), parameter :: SP_STATUS_BAD_ARGUMENT = 1
@@ -314,6 +314,9 @@ module splitprec
   integer(c_int), parameter :: SP_BLOCK_PRESSURE_CONVECTION = 7
   integer(c_int), parameter :: SP_BLOCK_VELOCITY_SHIFT = 8
   integer(c_int), parameter :: SP_BLOCK_PRESSURE_SHIFT = 9
+  integer(c_int), parameter :: SP_ROLE_VELOCITY = 0
+  integer(c_int), parameter :: SP_ROLE_CONSTRAINT = 1
+  integer(c_int), parameter :: SP_ROLE_OTHER = 2
   integer(c_int), parameter :: SP_SPECTRUM_DENSE_LIMIT = 5000
 
   private :: c_status_name, c_status_message, c_library_version, c_system_set_csr, &
@@ -433,6 +436,14 @@ module splitprec
       type(c_ptr), value :: system
       integer(c_int64_t), value :: count
       integer(c_int64_t), intent(in) :: sizes(*)
+    end function
+
+    integer(c_int) function sp_system_set_roles(system, count, role) bind(c, &
+            name="sp_system_set_roles")
+      import
+      type(c_ptr), value :: system
+      integer(c_int64_t), value :: count
+      integer(c_int32_t), intent(in) :: role(*)
     end function
 
     integer(c_int) function sp_system_set_nullspace(system, size, count, basis) bind(c, &
@@ -580,6 +591,13 @@ module splitprec
       integer(c_int64_t), value :: count, stride
       real(c_double), intent(in) :: b(*)
       real(c_double), intent(inout) :: x(*)
+      integer(c_int), value :: flags
+    end function
+
+    integer(c_int) function sp_krylov_check(krylov, b, x, flags) bind(c, name="sp_krylov_check")
+      import
+      type(c_ptr), value :: krylov
+      real(c_double), intent(in) :: b(*), x(*)
       integer(c_int), value :: flags
     end function
 

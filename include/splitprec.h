@@ -5,12 +5,36 @@
  * from its own Krylov loop or leaves the loop to an sp_krylov. These rules hold for every call:
  *
  * - Vectors are in the host's order, signs and units. Input is copied and never written to.
- * - A call that fails leaves its handle as it was, and sp_status_message() says why.
+ * - A call that fails leaves its handle as it was, and sp_status_message() says why. The one
+ *   exception is at sp_prec_setup.
  * - A handle serves one thread at a time. Separate handles work from separate threads, and may
  *   share an sp_system for as long as nobody changes it.
  * - Handles may be destroyed in any order. Destroying NULL does nothing.
  * - Options are a string, "name key=value ...", or are set one at a time by key. The getters read
  *   the options in force and the statistics. docs/api.md lists the keys.
+ *
+ * An argument of one name means the same in every call. Others are explained where they occur.
+ *
+ *   system, prec, krylov, market   a handle; in a call that creates one, where to store it
+ *   block                          an SP_BLOCK_ constant
+ *   rows, columns                  the size of the matrix or element
+ *   size                           the number of unknowns of K, which is the length of every vector
+ *   count                          how many triplets, vectors, fields or results there are
+ *   row_start, column_start        where each row or column begins among the entries, and one more
+ *                                  place for the end
+ *   row_index, column_index        the row and the column of each entry; in an element, of each of
+ *                                  its rows and columns
+ *   values                         the entries, in the order of their indices
+ *   field                          the field of each unknown
+ *   b, x                           the right-hand side and the solution of K x = b
+ *   r, z                           what a preconditioner takes and what it returns
+ *   flags                          a sum of the SP_FLAG_ constants that the call names, or 0
+ *   context                        any pointer of the host's, which its callbacks are given back
+ *   options                        "key=value" pairs, with blanks between them
+ *   key, value                     one option or statistic; a getter stores it in *value
+ *   real_part, imaginary_part      where to store the eigenvalues
+ *   topic, index                   a list of the catalog, and a place in it from 0
+ *   path                           the name of a file
  */
 #ifndef SPLITPREC_H
 #define SPLITPREC_H
@@ -18,7 +42,7 @@
 #include <stdint.h>
 
 #define SPLITPREC_VERSION_MAJOR 1
-#define SPLITPREC_VERSION_MINOR 0
+#define SPLITPREC_VERSION_MINOR 1
 #define SPLITPREC_VERSION_PATCH 0
 
 #if defined(__GNUC__)
@@ -43,7 +67,7 @@ typedef int sp_status;
 #define SP_STATUS_MEMORY_LIMIT 5     /* set-up would pass the option memory_limit */
 #define SP_STATUS_SINGULAR 6         /* a matrix could not be factored */
 #define SP_STATUS_UNSUITABLE 7       /* the method does not apply to this matrix or pairing */
-#define SP_STATUS_NOT_CONVERGED 8    /* x holds the last sound iterate; see the key "reason" */
+#define SP_STATUS_NOT_CONVERGED 8    /* x holds the best iterate; see the key "reason" */
 #define SP_STATUS_INCONSISTENT 9     /* the right-hand side is outside the range of K */
 #define SP_STATUS_CALLBACK 10        /* a host's callback failed, or returned NaN or infinity */
 #define SP_STATUS_FILE 11            /* a file could not be read, understood or written */
@@ -118,9 +142,9 @@ SPLITPREC_EXPORT sp_status sp_system_add_element(sp_system *system, int block, i
                                                  const void *column_index, const double *values,
                                                  int flags);
 
-/* Fields. The highest field is the pressure, and the others, at most three, are velocity
- * components. The latest of these calls counts. Without one, the blocks or else the zero
- * diagonals of K mark the pressures, and the components are detected from the pattern. */
+/* Fields: the kinds of unknown, numbered from 0, at most 1024 of them. The latest of these three
+ * calls counts. Without one, the blocks or else K itself show which unknowns are pressures, and the
+ * components are detected from the pattern. */
 SPLITPREC_EXPORT sp_status sp_system_set_fields(sp_system *system, int64_t size,
                                                 const int32_t *field);
 /* Unknown i has field i mod stride. */
@@ -128,6 +152,15 @@ SPLITPREC_EXPORT sp_status sp_system_set_field_stride(sp_system *system, int64_t
 /* The fields follow one another, sizes[f] unknowns each. */
 SPLITPREC_EXPORT sp_status sp_system_set_field_sizes(sp_system *system, int64_t count,
                                                      const int64_t *sizes);
+
+#define SP_ROLE_VELOCITY 0   /* a velocity component, or a whole velocity */
+#define SP_ROLE_CONSTRAINT 1 /* a pressure or a multiplier */
+#define SP_ROLE_OTHER 2      /* a temperature, a species, a turbulence variable */
+
+/* Field f has the role role[f], for f < count. Without this call, or after one with count = 0, the
+ * roles are inferred from K; where it leaves a doubt, the highest field is the pressure. */
+SPLITPREC_EXPORT sp_status sp_system_set_roles(sp_system *system, int64_t count,
+                                               const int32_t *role);
 
 /* `count` independent vectors of length `size`, one after another, that span the null space of K.
  * They replace the detection of constant pressures; count = 0 restores it. */
@@ -165,10 +198,14 @@ SPLITPREC_EXPORT void sp_prec_destroy(sp_prec *prec);
 SPLITPREC_EXPORT sp_status sp_prec_analyse(sp_prec *prec);
 /* Factors the system's present values, whose pattern has been analysed. */
 SPLITPREC_EXPORT sp_status sp_prec_factor(sp_prec *prec);
-/* Both steps. The analysis is reused for as long as the pattern stays the same. */
+/* Both steps. The analysis is reused for as long as the pattern stays the same.
+ *
+ * To halve the peak memory, this and sp_prec_factor release the old factors first, and compute them
+ * again if the new ones fail. If memory does not suffice for that either, the handle is left
+ * without a set-up, and the message says so. The option old_factors=keep rules that out. */
 SPLITPREC_EXPORT sp_status sp_prec_setup(sp_prec *prec);
 
-/* z = inverse(P) r. Allocates nothing, and r may be z. */
+/* z = inverse(P) r. r may be z. It allocates nothing, though OpenMP does when it starts a team. */
 SPLITPREC_EXPORT sp_status sp_prec_apply(sp_prec *prec, const double *r, double *z);
 SPLITPREC_EXPORT sp_status sp_prec_apply_transpose(sp_prec *prec, const double *r, double *z);
 /* The same for `count` vectors that start `stride` doubles apart. Flags: TRANSPOSE. */
@@ -233,8 +270,9 @@ SPLITPREC_EXPORT sp_status sp_krylov_set_monitor(sp_krylov *krylov, sp_monitor_f
                                                  void *context);
 
 /* Solves K x = b, from zero or, with the option guess=given, from x. b may be x. SP_STATUS_OK
- * means that the residual was recomputed from x and meets the tolerance. After any failure but
- * SP_STATUS_NOT_CONVERGED, x is as it was. */
+ * means that the residual was recomputed from x, and that it meets the tolerance and each field's
+ * estimated error is small; or, if no rtol was given, that x is as good as round-off allows. After
+ * SP_STATUS_NOT_CONVERGED x is the best iterate, and after any other failure it is as it was. */
 SPLITPREC_EXPORT sp_status sp_krylov_solve(sp_krylov *krylov, const double *b, double *x);
 SPLITPREC_EXPORT sp_status sp_krylov_solve_transpose(sp_krylov *krylov, const double *b, double *x);
 /* The same for `count` vectors that start `stride` doubles apart. One that does not converge
@@ -243,6 +281,11 @@ SPLITPREC_EXPORT sp_status sp_krylov_solve_transpose(sp_krylov *krylov, const do
  * Flags: TRANSPOSE. */
 SPLITPREC_EXPORT sp_status sp_krylov_solve_many(sp_krylov *krylov, int64_t count, int64_t stride,
                                                 const double *b, double *x, int flags);
+
+/* Judges an x from the host's own loop as a solve would judge its own, and sets the statistics.
+ * Returns SP_STATUS_OK or SP_STATUS_NOT_CONVERGED. Flags: TRANSPOSE. */
+SPLITPREC_EXPORT sp_status sp_krylov_check(sp_krylov *krylov, const double *b, const double *x,
+                                           int flags);
 
 /* The latest solve's relative residuals, from step 0. *count is how many there are, and at most
  * `capacity` of them are copied. */
@@ -288,7 +331,7 @@ SPLITPREC_EXPORT sp_status sp_spectrum_ritz(const sp_system *system, sp_prec *pr
 SPLITPREC_EXPORT sp_status sp_spectrum_radius(const sp_system *system, sp_prec *prec, int64_t steps,
                                               double *radius);
 
-/* sp_market: the contents of a Matrix Market file, or of a plain table of numbers. */
+/* sp_market: the contents of a matrix file, in any of the formats of docs/command.md. */
 
 typedef struct sp_market sp_market;
 

@@ -3,7 +3,7 @@
 #ifndef SPLITPREC_PETSC_H
 #define SPLITPREC_PETSC_H
 
-#include <petscpc.h>
+#include <petscksp.h>
 #include <splitprec.h>
 
 #define PCSPLITPREC "splitprec"
@@ -22,6 +22,12 @@ SPLITPREC_EXPORT PetscErrorCode sp_petsc_set_spec(PC pc, const char *spec);
 /* One of the optional operators, SP_BLOCK_PRESSURE_MASS and the like, or NULL for none. Each rank
  * owns the rows of its own pressures (or velocities), in the order in which the system has them. */
 SPLITPREC_EXPORT PetscErrorCode sp_petsc_set_operator(PC pc, int block, Mat matrix);
+
+/* For KSPSetConvergenceTest on a KSP with this PC, as -pc_splitprec_stop does. The KSP has
+ * converged when the recomputed, equilibrated residual meets its rtol and each kind of field is
+ * accurate. `context` is not used. */
+SPLITPREC_EXPORT PetscErrorCode sp_petsc_converged(KSP ksp, PetscInt step, PetscReal residual,
+                                                   KSPConvergedReason *reason, void *context);
 
 #ifdef __cplusplus
 }

@@ -1,11 +1,19 @@
 private_include = include_directories('.')
 library_args = get_option('b_sanitize') == 'none' ? [] : ['-DSPI_SANITIZED']
+library_args += zlib.found() ? '-DSPI_WITH_ZLIB' : []
+backend_sources = []
+foreach name : backends
+  library_args += '-DSPI_WITH_' + name.to_upper()
+  backend_sources += files('factor' / name + '.c')
+endforeach
 
-# The static solver's kernels, once for each precision and instruction set. Everything else is
+# The kernels, once for each instruction set and the static solver's precisions. Everything else is
 # built for the baseline processor, and picks among them at run time.
 instruction_sets = {'portable': []}
-if host_machine.cpu_family() == 'x86_64' and cc.has_argument('-mavx512f')
-  instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mfma']}
+# On Windows, GCC spills wide vectors to a stack that it does not align for them.
+x86_args = is_windows ? ['-mfma', '-Wa,-muse-unaligned-vector-move'] : ['-mfma']
+if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx512f', x86_args)
+  instruction_sets += {'avx2': ['-mavx2', x86_args], 'avx512': ['-mavx512f', x86_args]}
   library_args += '-DSPI_X86_KERNELS'
 endif
 # Their vectors are explicit; left to itself, the compiler also turns scattered stores into slow ones.
@@ -14,6 +22,7 @@ kernel_objects = []
 foreach isa, isa_args : instruction_sets
   foreach real : ['float', 'double']
     kernels = static_library('kernels-@0@-@1@'.format(isa, real),
+      'factor/static/kernels/batch.c',
       'factor/static/kernels/eliminate.c',
       'factor/static/kernels/front.c',
       'factor/static/kernels/sweep.c',
@@ -24,34 +33,44 @@ foreach isa, isa_args : instruction_sets
       pic: true)
     kernel_objects += kernels.extract_all_objects(recursive: false)
   endforeach
+  kernels = static_library('block-kernels-' + isa, 'factor/multigrid/kernels.c',
+    c_args: [library_args, isa_args, kernel_args, '-DSPI_ISA=' + isa],
+    include_directories: [public_include, private_include],
+    gnu_symbol_visibility: 'hidden',
+    pic: true)
+  kernel_objects += kernels.extract_all_objects(recursive: false)
 endforeach
 
-# What the PETSc plug-in needs in order to read a method's options and write its program.
-recipe_sources = files(
-  'core/options.c', 'core/text.c',
-  'prec/program.c', 'prec/recipes.c', 'prec/spec.c')
-
-sources = recipe_sources + files(
+sources = backend_sources + files(
+  'core/options.c', 'core/platform.c', 'core/text.c',
   'core/memory.c', 'core/pool.c', 'core/status.c',
   'sparse/algebra.c', 'sparse/blocks.c', 'sparse/csr.c', 'sparse/import.c', 'sparse/inspect.c',
   'sparse/multiply.c', 'sparse/vector.c',
   'iterate/bicgstab.c', 'iterate/cg.c', 'iterate/gmres.c', 'iterate/iterate.c', 'iterate/minres.c',
   'iterate/richardson.c', 'iterate/workspace.c',
-  'factor/cache.c', 'factor/cholmod.c', 'factor/diagonal.c', 'factor/host.c', 'factor/inner.c',
-  'factor/iterative.c', 'factor/probe.c', 'factor/umfpack.c',
-  'factor/static/dissect.c', 'factor/static/tree.c', 'factor/static/graph.c',
+  'factor/cache.c', 'factor/diagonal.c', 'factor/host.c', 'factor/ilu.c', 'factor/inner.c',
+  'factor/iterative.c', 'factor/probe.c',
+  'factor/static/dissect.c', 'factor/static/tree.c', 'factor/graph.c',
+  'factor/multigrid/aggregate.c', 'factor/multigrid/blocks.c', 'factor/multigrid/cycle.c',
+  'factor/multigrid/galerkin.c', 'factor/multigrid/hierarchy.c', 'factor/multigrid/layout.c',
+  'factor/multigrid/multigrid.c', 'factor/multigrid/phases.c', 'factor/multigrid/smoother.c',
+  'factor/multigrid/vertices.c',
   'factor/static/leaders.c', 'factor/static/nodes.c', 'factor/static/order.c',
   'factor/static/refine.c', 'factor/static/schedule.c', 'factor/static/separate.c',
-  'factor/static/static.c', 'factor/static/symbolic.c',
-  'system/assemble.c', 'system/equilibrate.c', 'system/fields.c', 'system/input.c',
-  'system/nullspace.c', 'system/saddle.c', 'system/system.c', 'system/weights.c',
-  'prec/choose.c', 'prec/estimate.c', 'prec/executor.c', 'prec/ladder.c', 'prec/operands.c',
+  'factor/static/solve.c', 'factor/static/static.c', 'factor/static/symbolic.c',
+  'system/assemble.c', 'system/components.c', 'system/constraints.c', 'system/equilibrate.c',
+  'system/fields.c', 'system/input.c', 'system/nullspace.c', 'system/saddle.c',
+  'system/structure.c', 'system/survey.c', 'system/system.c', 'system/weights.c',
+  'prec/character.c', 'prec/choose.c', 'prec/estimate.c', 'prec/executor.c', 'prec/ladder.c', 'prec/model.c', 'prec/operands.c',
+  'prec/program.c', 'prec/recipes.c', 'prec/spec.c',
   'prec/prec.c', 'prec/run.c', 'prec/setup.c', 'prec/stage.c', 'prec/trial.c',
-  'krylov/catalog.c', 'krylov/krylov.c', 'krylov/methods.c', 'krylov/solve.c', 'krylov/tune.c',
+  'krylov/batch.c', 'krylov/catalog.c', 'krylov/judge.c', 'krylov/krylov.c', 'krylov/methods.c', 'krylov/quality.c',
+  'krylov/singular.c', 'krylov/solve.c', 'krylov/tune.c', 'krylov/verdict.c',
   'analysis/spectrum.c',
-  'io/decode.c', 'io/parse.c', 'io/read.c', 'io/write.c')
+  'io/binary.c', 'io/boeing.c', 'io/decode.c', 'io/dialects.c', 'io/market.c', 'io/matrix_market.c',
+  'io/read.c', 'io/scan.c', 'io/table.c', 'io/unpack.c', 'io/write.c')
 
-library_dependencies = [suitesparse, lapacke, blas, openmp, math]
+library_dependencies = [suitesparse, lapacke, blas, openmp, zlib, math, dependency('threads')]
 version_script = meson.current_source_dir() / 'splitprec.map'
 splitprec = library('splitprec', sources,
   objects: kernel_objects,
@@ -59,7 +78,8 @@ splitprec = library('splitprec', sources,
   include_directories: [public_include, private_include],
   dependencies: library_dependencies,
   gnu_symbol_visibility: 'hidden',
-  link_args: cc.get_supported_link_arguments('-Wl,--version-script=' + version_script),
+  # OpenMP's workers outlive dlclose, and so must the code that they run.
+  link_args: cc.get_supported_link_arguments('-Wl,--version-script=' + version_script, '-Wl,-z,nodelete'),
   link_depends: version_script,
   version: meson.project_version(),
   soversion: 1,
@@ -69,7 +89,7 @@ shared_splitprec = get_option('default_library') == 'both' ? splitprec.get_share
 splitprec_dep = declare_dependency(link_with: splitprec, include_directories: public_include)
 meson.override_dependency('splitprec', splitprec_dep)
 
-# The tests link the same objects, which lets them reach internal functions.
+# The tests and the plug-in link the same objects, which lets them reach internal functions.
 internal_dep = declare_dependency(
   link_with: static_library('splitprec-internal',
     objects: [splitprec.extract_all_objects(recursive: false), kernel_objects],
@@ -79,4 +99,7 @@ internal_dep = declare_dependency(
 
 if petsc.found()
   subdir('petsc')
+endif
+if get_option('default_library') != 'static' and not meson.is_subproject() and not meson.is_cross_build()
+  subdir('python')
 endif

@@ -7,7 +7,9 @@ foreach name : ['market', 'options']
     test('fuzz-' + name, fuzzer, args: meson.current_source_dir() / 'fuzz' / 'corpus' / name)
   endif
 endforeach
-subdir('bench')
+if not meson.is_cross_build()
+  subdir('bench')
+endif
 
 cmocka = dependency('cmocka', required: get_option('tests'))
 if not cmocka.found()
@@ -17,36 +19,47 @@ endif
 # Tests run side by side, so their idle threads must not spin.
 environment = environment({'OMP_WAIT_POLICY': 'passive', 'OPENBLAS_NUM_THREADS': '1',
   'NAVIER_STOKES': navier_stokes.full_path()})
+is_native = not meson.is_cross_build()
+is_plain = is_native and get_option('b_sanitize') == 'none' and get_option('default_library') != 'static'
+if is_plain
+  environment.set('SPLITPREC_LIBRARY', shared_splitprec.full_path())
+endif
 
 # A locale with a decimal comma, built here so that the machine need not have it.
 locale = []
 localedef = find_program('localedef', required: false)
-if localedef.found() and import('fs').exists('/usr/share/i18n/locales/de_DE')
+if is_native and localedef.found() and import('fs').exists('/usr/share/i18n/locales/de_DE')
   locale = custom_target(output: 'de_DE.UTF-8',
     command: [localedef, '-i', 'de_DE', '-f', 'UTF-8', '@OUTPUT@'])
   environment.set('LOCPATH', meson.current_build_dir())
 endif
 
-test_dependencies = [internal_dep, problems_dep, cmocka, dependency('threads')]
+test_dependencies = [internal_dep, problems_dep, cmocka, cc.find_library('dl', required: false)]
 support = static_library('support',
-  'support/data.c', 'support/dense.c', 'support/support.c', 'support/systems.c', 'prec/formulas.c',
+  'support/data.c', 'support/dense.c', 'support/models.c', 'support/support.c', 'support/systems.c', 'prec/formulas.c',
   c_args: '-DDEFAULT_TEST_DATA="@0@"'.format(meson.project_source_root() / '..' / 'shared' / 'data'),
   include_directories: 'support',
   dependencies: test_dependencies)
 
-foreach name : [
-    'core/allocation', 'core/options',
-    'factor/static',
-    'system/errors', 'system/forms', 'system/singular',
-    'prec/auto', 'prec/conformance', 'prec/parameters', 'prec/reference', 'prec/sequence',
-    'krylov/krylov', 'analysis/theorems', 'io/market',
-    'examples/generators', 'examples/navier_stokes', 'abi/keys']
+names = [
+  'core/allocation', 'core/options',
+  'factor/multigrid', 'factor/static',
+  'system/errors', 'system/fields', 'system/forms', 'system/singular',
+  'prec/auto', 'prec/conformance', 'prec/parameters', 'prec/reference', 'prec/sequence',
+  'krylov/accuracy', 'krylov/failure', 'krylov/krylov', 'analysis/theorems', 'io/market',
+  'examples/generators', 'abi/keys']
+# These start programs, or watch the process through /proc.
+if is_native and host_machine.system() == 'linux'
+  names += ['examples/navier_stokes', 'prec/memory']
+  names += is_plain and cc.has_function('__libc_malloc') ? 'core/guest' : []
+endif
+foreach name : names
   parts = name.split('/')
   wrapping = ['-Wl,--wrap=spi_memory_acquire', '-Wl,--wrap=spi_memory_release']
   program = executable('test_' + parts[1], parts[0] / 'test_' + parts[1] + '.c',
     include_directories: 'support',
     link_with: support,
-    link_args: name == 'core/allocation' ? wrapping : [],
+    link_args: name in ['core/allocation', 'prec/memory'] ? wrapping : [],
     dependencies: test_dependencies)
   test(name, program, env: environment, depends: [locale, navier_stokes], timeout: 600,
     workdir: meson.current_build_dir())
@@ -54,18 +67,30 @@ endforeach
 
 test('examples/minimal', minimal, env: environment)
 test('examples/own_loop', own_loop, env: environment)
+if not is_native
+  subdir_done()
+endif
 test('examples/command', find_program('examples/test_command.sh'), args: command, env: environment,
   timeout: 600)
 if get_option('default_library') != 'static'
   test('abi/exports', find_program('abi/test_exports.sh'),
     args: [meson.project_source_root(), shared_splitprec])
 endif
-if get_option('b_sanitize') == 'none' and get_option('default_library') != 'static'
+if is_plain
   test('docs/code', find_program('docs/test_code.sh'), env: environment,
     args: [meson.project_source_root(), shared_splitprec, cc.cmd_array()])
 endif
+scipy_python = find_program('/usr/bin/python3', 'python3', required: false)
+if (is_plain and zlib.found() and matio.found() and scipy_python.found() and
+    run_command(scipy_python, '-c', 'import scipy', check: false).returncode() == 0)
+  test('python', scipy_python, args: [files('python/test_python.py'), command], timeout: 600,
+    env: {'SPLITPREC_LIBRARY': shared_splitprec.full_path(), 'PYTHONDONTWRITEBYTECODE': '1',
+      'PYTHONPATH': meson.project_source_root() / 'lib' / 'python', 'OPENBLAS_NUM_THREADS': '1'})
+endif
 if has_fortran
   test('examples/fortran', fortran_host, env: environment)
+  test('examples/fortran-module', executable('test_fortran', fortran_module, 'examples/test_fortran.f90',
+    dependencies: splitprec_dep, link_language: 'fortran'), env: environment)
 endif
 
 if petsc.found()

@@ -4,6 +4,13 @@
 
 #include "../problems/problems.h"
 
+#include <sys/stat.h>
+#ifdef _WIN32
+#include <io.h>
+#define lstat stat
+#define mkdir(path, mode) mkdir(path)
+#endif
+
 #include <inttypes.h>
 
 enum { EXIT_CONVERGED = 0, EXIT_NOT_CONVERGED = 1, EXIT_BAD_INPUT = 2 };
@@ -12,8 +19,8 @@ enum { EXIT_CONVERGED = 0, EXIT_NOT_CONVERGED = 1, EXIT_BAD_INPUT = 2 };
 
 typedef struct {
     const char *subject; /* the one argument that is not an option */
-    const char *problem, *rhs, *fields, *velocity_size, *pressure_mass, *nullspace, *dim, *system,
-        *threads;
+    const char *problem, *rhs, *fields, *roles, *velocity_size, *pressure_mass, *nullspace, *dim,
+        *system, *threads;
     const char *krylov, *guess, *output, *svg, *ritz, *table, *max_grid, *figures, *ill_stokes;
     const char *json, *tune, *transpose, *full; /* switches: not NULL if given */
     const char *prec[MOST_PRECS];
@@ -57,6 +64,16 @@ typedef struct {
     double *b;
     double seconds; /* spent in the library */
 } input;
+
+typedef struct {
+    const char *path; /* NULL for no file */
+    int64_t rows, cols, count;
+    int32_t *row, *col;
+    double *values;
+} file;
+
+file open_file(const char *path);
+void close_file(file f);
 
 input input_load(const arguments *args);
 void input_free(input *in);

@@ -62,6 +62,12 @@ static void plot_curves(const char *path, int count, series *curves)
     panel panels[MOST_PRECS];
     const int used = (count + CURVES_IN_PANEL - 1) / CURVES_IN_PANEL;
     qsort(curves, (size_t)count, sizeof *curves, by_length);
+    /* A curve that is far longer than the panel's others runs off its edge. */
+    for (int k = 0; k < used; k++) {
+        const int first = count * k / used, last = count * (k + 1) / used - 1;
+        if (last > first && curves[last].count > 2 * curves[last - 1].count + 20)
+            curves[last].count = curves[last - 1].count * 5 / 4 + 10;
+    }
     for (int k = 0; k < used; k++)
         panels[k] = (panel){used == 1       ? "Convergence"
                             : k == 0        ? "Fewest steps"

@@ -118,7 +118,7 @@ void experiment_json(const experiment *e, const input *in)
         "floor",        "threads",    "factor_entries",   "factor_flops", "fill",
         "memory_bytes", "peak_bytes", "inner_iterations", "inner_capped"};
     static const char *const of_system[] = {"size", "velocities",   "pressures", "entries",
-                                            "dim",  "penalty_rows", "nullity"};
+                                            "dim",  "penalty_rows", "nullity",   "others"};
     json_text("method", prec_text(e, "method"));
     json_number("iterations", krylov_number(e, "iterations"));
     json_boolean("converged", e->status == SP_STATUS_OK);
@@ -129,6 +129,8 @@ void experiment_json(const experiment *e, const input *in)
     json_text("reason", krylov_text(e, "reason"));
     json_text("choice", prec_text(e, "reason"));
     json_number("scaled_residual", krylov_number(e, "scaled_residual"));
+    json_number("backward_error", krylov_number(e, "backward_error"));
+    json_number("error_estimate", krylov_number(e, "error_estimate"));
     json_number("inconsistency", krylov_number(e, "inconsistency"));
     for (int k = 0; k < COUNT(parameter_keys); k++) {
         double value;

@@ -16,57 +16,27 @@
         (in)->seconds += seconds_now(); \
     } while (0)
 
-typedef struct {
-    const char *path;
-    sp_market *market;
-    int64_t rows, cols, count;
-} file;
-
-static file open_file(const char *path)
-{
-    file f = {.path = path};
-    if (path) {
-        progress("reading %s", path);
-        check(sp_market_read(path, &f.market));
-        check(sp_market_get_size(f.market, &f.rows, &f.cols, &f.count));
-    }
-    return f;
-}
-
-double *read_vectors(const char *path, int64_t size, int64_t *columns)
-{
-    const file f = open_file(path);
-    const bool row = f.rows == 1 && f.cols == size;
-    if (!row && (f.rows != size || f.cols < 1 || (f.cols > 1 && (!columns || f.cols > f.count))))
-        fail("%s is %" PRId64 " x %" PRId64 ", but the system needs a vector of %" PRId64, path,
-             f.rows, f.cols, size);
-    double *values = ALLOCATE(double, f.rows *f.cols);
-    check(sp_market_get_array(f.market, values));
-    sp_market_destroy(f.market);
-    if (columns)
-        *columns = row ? 1 : f.cols;
-    return values;
-}
-
 /* Hands the file over and closes it. Its size is checked first, so that the message can name the
  * file, and so that no false size is ever allocated for. */
 static void set_block(input *in, int block, file f, int64_t rows, int64_t cols, int flags)
 {
-    if (!f.market)
+    if (!f.path)
         return;
     if (f.rows != rows || f.cols != cols)
         fail("%s is %" PRId64 " x %" PRId64 ", but the system needs it to be %" PRId64
              " x %" PRId64,
              f.path, f.rows, f.cols, rows, cols);
-    int32_t *row = ALLOCATE(int32_t, f.count), *col = ALLOCATE(int32_t, f.count);
-    double *values = ALLOCATE(double, f.count);
-    check(sp_market_get_triplets(f.market, row, col, values, 0));
-    sp_market_destroy(f.market);
-    TIMED(in,
-          sp_system_set_triplets(in->system, block, rows, cols, f.count, row, col, values, flags));
-    free(row);
-    free(col);
-    free(values);
+    /* The zeros of a dense table are no pattern. */
+    int64_t count = 0;
+    for (int64_t k = 0; k < f.count; k++) {
+        f.row[count] = f.row[k];
+        f.col[count] = f.col[k];
+        f.values[count] = f.values[k];
+        count += f.values[k] != 0 || f.count != rows * cols;
+    }
+    TIMED(in, sp_system_set_triplets(in->system, block, rows, cols, count, f.row, f.col, f.values,
+                                     flags));
+    close_file(f);
 }
 
 static void require_entries(const char *path, int64_t rows, int64_t entries)
@@ -122,17 +92,61 @@ static void load_matrix(input *in, const paths *found)
     set_block(in, SP_BLOCK_K12, open_file(found->path[BT]), n, m, 0);
 }
 
-static void load_fields(input *in, const char *path)
+/* Sets the roles that `list` names, or those of `fields` fields of which the last is the pressure.
+ * `others` more follow them. */
+static void set_roles(input *in, const char *list, int64_t fields, int64_t others)
 {
-    double *numbers = read_vectors(path, in->size, NULL);
+    static const struct {
+        const char *word;
+        int32_t role;
+    } words[] = {{"velocity", SP_ROLE_VELOCITY},
+                 {"constraint", SP_ROLE_CONSTRAINT},
+                 {"pressure", SP_ROLE_CONSTRAINT},
+                 {"other", SP_ROLE_OTHER}};
+    int32_t *role = ALLOCATE(int32_t, (list ? (int64_t)strlen(list) : fields) + others + 1);
+    int64_t count = 0;
+    for (const char *next = list; next; next = next[0] ? next + 1 : NULL) {
+        const size_t length = strcspn(next, ",");
+        int w = 0;
+        while (w < COUNT(words) &&
+               (strlen(words[w].word) != length || strncmp(words[w].word, next, length) != 0))
+            w++;
+        if (w == COUNT(words))
+            fail("--roles takes velocity, constraint or other for each field, with commas between "
+                 "them, not '%.*s'",
+                 (int)length, next);
+        role[count++] = words[w].role;
+        next += length;
+    }
+    for (; !list && count < fields; count++)
+        role[count] = count == fields - 1 ? SP_ROLE_CONSTRAINT : SP_ROLE_VELOCITY;
+    if (others > 0 && count != fields)
+        fail("--roles names %" PRId64 " fields, but there are %" PRId64 " from 0", count, fields);
+    while (others-- > 0)
+        role[count++] = SP_ROLE_OTHER;
+    check(sp_system_set_roles(in->system, count, role));
+    free(role);
+}
+
+/* A negative field is neither velocity nor pressure. Those get the numbers after the highest. */
+static void load_fields(input *in, const char *path, const char *roles)
+{
+    double *numbers = read_vectors(path, in->size, NULL), lowest = 0, highest = 0;
     int32_t *fields = ALLOCATE(int32_t, in->size);
     for (int64_t i = 0; i < in->size; i++) {
-        if (numbers[i] != floor(numbers[i]) || numbers[i] < 0 || numbers[i] > INT32_MAX)
+        if (numbers[i] != floor(numbers[i]) || numbers[i] < -1000 || numbers[i] > INT32_MAX)
             fail("%s: entry %" PRId64 ", %g, is not a field: a field is an integer from 0", path,
                  i + 1, numbers[i]);
-        fields[i] = (int32_t)numbers[i];
+        lowest = fmin(lowest, numbers[i]);
+        highest = fmax(highest, numbers[i]);
     }
+    if (lowest < 0 && highest > 1000)
+        fail("%s has negative fields, so the others have to be numbered 0, 1, 2 and so on", path);
+    for (int64_t i = 0; i < in->size; i++)
+        fields[i] = (int32_t)(numbers[i] < 0 ? highest - numbers[i] : numbers[i]);
     TIMED(in, sp_system_set_fields(in->system, in->size, fields));
+    if (roles || lowest < 0)
+        set_roles(in, roles, (int64_t)highest + 1, (int64_t)-lowest);
     free(numbers);
     free(fields);
 }
@@ -184,8 +198,10 @@ static void load_structure(input *in, const arguments *args, const paths *found)
                  in->size);
         check(sp_system_set_field_sizes(in->system, 2, (int64_t[]){n, in->size - n}));
     } else if (found->path[FIELDS]) {
-        load_fields(in, found->path[FIELDS]);
+        load_fields(in, found->path[FIELDS], args->roles);
     }
+    if (args->roles && (args->velocity_size || !found->path[FIELDS]))
+        set_roles(in, args->roles, 0, 0);
     if (args->nullspace) {
         int64_t count;
         double *basis = read_vectors(args->nullspace, in->size, &count);
@@ -219,7 +235,7 @@ input input_load(const arguments *args)
     else
         load_matrix(&in, &found);
     load_structure(&in, args, &found);
-    if (!args->problem || args->fields || args->velocity_size || args->nullspace ||
+    if (!args->problem || args->fields || args->roles || args->velocity_size || args->nullspace ||
         args->pressure_mass)
         TIMED(&in, sp_system_assemble(in.system));
 

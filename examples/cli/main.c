@@ -23,7 +23,8 @@ static const char usage[] =
     "  a matrix file; zero diagonals mark the pressures unless told otherwise\n"
     "  --problem PROBLEM\n"
     "and takes --rhs F (default K times ones), --fields F or --velocity-size N, --dim D,\n"
-    "--pressure-mass F, --nullspace F, --system OPTIONS, --threads N.\n"
+    "--roles velocity,velocity,constraint,other, --pressure-mass F, --nullspace F,\n"
+    "--system OPTIONS, --threads N.\n"
     "\n"
     "A SPEC is a method with options, such as \"mgss alpha=1e-3\" or \"gmres rtol=1e-6\";\n"
     "`splitprec methods` lists them. PAPER is wu, salkuyeh, beik, he or huang.\n"
@@ -64,6 +65,7 @@ static int take_option(char **argv, int command, arguments *args)
         {"--problem", &args->problem, ON_SYSTEM | GENERATE},
         {"--rhs", &args->rhs, ON_SYSTEM},
         {"--fields", &args->fields, ON_SYSTEM},
+        {"--roles", &args->roles, ON_SYSTEM},
         {"--velocity-size", &args->velocity_size, ON_SYSTEM},
         {"--pressure-mass", &args->pressure_mass, ON_SYSTEM},
         {"--nullspace", &args->nullspace, ON_SYSTEM},
@@ -139,7 +141,9 @@ static int run(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+#ifdef SIGXFSZ
     signal(SIGXFSZ, SIG_IGN); /* a size limit then fails the write, which cleans up after itself */
+#endif
     const int status = run(argc, argv);
     progress_end();
     if (fflush(stdout) != 0 || ferror(stdout))

@@ -3,6 +3,7 @@
 #include "published.h"
 
 #include <limits.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -116,6 +117,25 @@ static void run_table(const arguments *args, const published_table *table, int64
     print_cells(table, columns, cells);
 }
 
+/* A floor under a singular stage makes a few eigenvalues about as large as its inverse. */
+#define FLOOR_EIGENVALUES 1e5
+
+static phrase leave_out_huge(series *values, const char *title)
+{
+    phrase noted = fill_in(title, "");
+    int64_t kept = 0;
+    for (int64_t k = 0; k < values->count; k++) {
+        values->x[kept] = values->x[k];
+        values->y[kept] = values->y[k];
+        kept += hypot(values->x[k], values->y[k]) < FLOOR_EIGENVALUES;
+    }
+    if (kept < values->count)
+        snprintf(noted.text, sizeof noted.text, "%s, without %d beyond %.0e", title,
+                 (int)(values->count - kept), FLOOR_EIGENVALUES);
+    values->count = kept;
+    return noted;
+}
+
 static void draw_figure(const arguments *args, const published_figure *figure)
 {
     const char *grid = figure->grids[args->full != NULL];
@@ -136,8 +156,9 @@ static void draw_figure(const arguments *args, const published_figure *figure)
             experiment_free(&e);
         } else {
             all[count] = spectrum_of(&in, spec, 0, NULL);
-            panels[count] = (panel){
-                count == 0 ? "K" : spec, "real part", "imaginary part", false, 1, &all[count]};
+            names[count] = leave_out_huge(&all[count], count == 0 ? "K" : spec);
+            panels[count] =
+                (panel){names[count].text, "real part", "imaginary part", false, 1, &all[count]};
         }
     }
     char path[PATH_MAX], title[64];

@@ -206,6 +206,8 @@ const published_figure published_figures[] = {
     {"salkuyeh", "salkuyeh-1.svg", "colliding grid=@ element=q1p0 signs=skew", {"16", "32"}, NULL,
      {"none", "mgss alpha=0.001 beta=0.001", "rmgss beta=0.001"}},
     {"he", "he-1-2.svg", OSEEN("q1p0", "1"), {"16", "16"}, NULL, {"none", "mgrs alpha=1e4"}},
+    {"he", "he-3.svg", OSEEN("q1p0", "1") ONES, {"16", "16"}, "gmres restart=30 rtol=1e-6",
+     {"mgrs alpha=1e4", "mds alpha=0.01", "hss alpha=0.1"}},
     {"huang", "huang-viscosity-1.svg", OSEEN("q2q1", "1") ONES, {"32", "64"}, HUANG_KRYLOV,
      {HUANG_METHODS}},
     {"huang", "huang-viscosity-0.1.svg", OSEEN("q2q1", "0.1") ONES, {"32", "64"}, HUANG_KRYLOV,

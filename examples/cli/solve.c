@@ -1,19 +1,29 @@
 /* splitprec solve */
 #include "cli.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+
+/* An error above NOTABLE that is ILL_CONDITIONED times the residual, or the backward error, is more
+ * than those would have a user expect. */
+#define NOTABLE 1e-6
+#define ILL_CONDITIONED 1e5
 
 static void print_report(const experiment *e, const input *in)
 {
     const int64_t penalties = system_integer(in->system, "penalty_rows"),
                   nullity = system_integer(in->system, "nullity");
-    char parameters[256];
+    const int64_t others = system_integer(in->system, "others");
+    char parameters[256], rest[48] = "";
+    if (others > 0)
+        snprintf(rest, sizeof rest, ", %" PRId64 " others", others);
     experiment_parameters(e, parameters, sizeof parameters);
     printf("system     %" PRId64 " unknowns (%" PRId64 " velocities, %" PRId64
-           " pressures), %" PRId64 " entries\n",
-           in->size, system_integer(in->system, "velocities"),
-           system_integer(in->system, "pressures"), system_integer(in->system, "entries"));
+           " pressures%s), %" PRId64 " entries\n",
+           in->size, system_integer(in->system, "velocities") - others,
+           system_integer(in->system, "pressures"), rest, system_integer(in->system, "entries"));
     if (nullity > 0)
         printf("null space %" PRId64 " vector%s, taken out of the solution\n", nullity,
                nullity > 1 ? "s" : "");
@@ -28,17 +38,33 @@ static void print_report(const experiment *e, const input *in)
     printf("memory     %.1f MiB, with %.2f factor entries for each of K\n",
            prec_number(e, "memory_bytes") / 0x1p20, prec_number(e, "fill"));
     printf("steps      %.0f of %s, %s\n", krylov_number(e, "iterations"), krylov_text(e, "method"),
-           e->status == SP_STATUS_OK ? "converged" : "NOT converged");
+           e->status != SP_STATUS_OK                            ? "NOT converged"
+           : strcmp(krylov_text(e, "reason"), "round_off") == 0 ? "converged to round-off"
+                                                                : "converged");
     if (prec_number(e, "inner_iterations") > 0)
         printf("inner      %.0f steps, %.0f solves capped\n", prec_number(e, "inner_iterations"),
                prec_number(e, "inner_capped"));
     printf("residual   %.2e, true and relative", krylov_number(e, "residual"));
     if (penalties > 0)
         printf(", with %" PRId64 " penalty rows weighted down", penalties);
-    if (krylov_number(e, "scaled_residual") > 0)
-        printf("; %.2e equilibrated", krylov_number(e, "scaled_residual"));
-    printf("\ntime       %.3f s set-up, %.3f s solve, on %.0f thread%s\n", e->setup_seconds,
+    printf("; %.2e equilibrated\n", krylov_number(e, "scaled_residual"));
+    printf("error      %.1e estimated in the worst field; backward error %.1e\n",
+           krylov_number(e, "error_estimate"), krylov_number(e, "backward_error"));
+    printf("time       %.3f s set-up, %.3f s solve, on %.0f thread%s\n", e->setup_seconds,
            e->solve_seconds, prec_number(e, "threads"), prec_number(e, "threads") > 1 ? "s" : "");
+}
+
+static void warn_of_conditioning(const experiment *e)
+{
+    const double error = krylov_number(e, "error_estimate"),
+                 residual = krylov_number(e, "residual");
+    if (error > NOTABLE &&
+        error > ILL_CONDITIONED * fmin(residual, krylov_number(e, "backward_error")))
+        fprintf(
+            stderr,
+            "splitprec: warning: the system is so ill-conditioned that the residual of %.0e says "
+            "little: a field of x may be off by %.0e\n",
+            residual, error);
 }
 
 /* A slip in a SPEC should not have to wait for a large file to be read. */
@@ -81,7 +107,9 @@ int command_solve(const arguments *args)
         print_report(&e, &in);
     }
     const bool converged = e.status == SP_STATUS_OK;
-    if (!converged)
+    if (converged)
+        warn_of_conditioning(&e);
+    else
         fprintf(stderr, "splitprec: %s\n", e.message);
     free(guess);
     experiment_free(&e);

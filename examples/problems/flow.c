@@ -55,6 +55,20 @@ static matrix take(matrix *a)
     return taken;
 }
 
+/* The walls' values are interpolated, so on an irregular mesh what enters and what leaves differ by
+ * the error of that. It is spread over the domain as a uniform source. */
+static void balance_inflow(problem *p)
+{
+    double *g = p->rhs + p->velocities, surplus = 0, volume = 0;
+    for (int32_t i = 0; i < p->mass.rows; i++)
+        surplus += g[i];
+    for (int32_t q = 0; q < p->mass.start[p->mass.rows]; q++)
+        volume += p->mass.val[q];
+    for (int32_t i = 0; i < p->mass.rows; i++)
+        for (int32_t q = p->mass.start[i]; q < p->mass.start[i + 1]; q++)
+            g[i] -= surplus / volume * p->mass.val[q];
+}
+
 problem flow_assemble(const mesh *m, const flow *f)
 {
     forms all = forms_assemble(m, f);
@@ -89,6 +103,8 @@ problem flow_assemble(const mesh *m, const flow *f)
         matrix_end_row(&p.k);
     }
     p.mass = take(&all.mass);
+    if (m->kind == P2P1 && f->boundary == COLLIDING)
+        balance_inflow(&p);
     p.laplacian = take(&all.laplacian);
     p.convection = take(&all.convection);
     forms_free(&all);

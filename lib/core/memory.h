@@ -10,9 +10,9 @@
 /* At least *bytes, aligned to SPI_ALIGNMENT, or NULL. Sets *bytes to the size granted, and
  * *zeroed if it is known to hold zeros. */
 void *spi_memory_acquire(size_t *bytes, bool *zeroed);
-/* Gives back the pages of a zero, unused stretch that follows data in a block, if it shares a huge
- * page with that. The stretch stays usable. */
-void spi_memory_trim(void *unused, size_t bytes);
+/* Gives back what it can of a block beyond `used` bytes, which are at least as many as were asked
+ * for. Returns the block's new size. */
+size_t spi_memory_trim(void *memory, size_t bytes, size_t used);
 void spi_memory_release(void *memory, size_t bytes);
 
 #endif

@@ -90,7 +90,7 @@ static sp_status parse_value(const spi_option *option, const char *text, size_t 
         }
     }
     double number = 0;
-    const locale_t previous = spi_locale_enter();
+    const spi_locale previous = spi_locale_enter();
     const bool parsed = spi_parse_number(text, digits, &number);
     spi_locale_leave(previous);
     *value = (spi_value){-1, ldexp(number, exponent)};

@@ -19,8 +19,8 @@ typedef struct {
     const char *key;
     spi_option_kind kind;
     double low, high;
-    double fallback;      /* the default of an option without words */
-    const char *words[8]; /* the first is the default */
+    double fallback;       /* the default of an option without words */
+    const char *words[10]; /* the first is the default */
     const char *help;
 } spi_option;
 

@@ -1,7 +1,9 @@
 /* OpenMP, or one thread without it. Work is cut into as many parts as threads were asked for,
- * whatever number the runtime grants, so results depend on the request alone. */
+ * whatever number the runtime grants, so results do not vary from run to run. */
 #ifndef SPI_PARALLEL_H
 #define SPI_PARALLEL_H
+
+#include "core/platform.h"
 
 #include <stdint.h>
 #include <time.h>
@@ -12,7 +14,8 @@
 #ifdef _OPENMP
 #include <omp.h>
 #define SPI_OMP(...) SPI_PRAGMA(omp __VA_ARGS__)
-#define SPI_PARALLEL_FOR(threads) SPI_OMP(parallel for schedule(static) num_threads(threads) if ((threads) > 1))
+#define SPI_PARALLEL_FOR(threads) \
+    (void)(threads); SPI_OMP(parallel for schedule(static) num_threads(spi_threads_now(threads)))
 #define spi_thread_rank() omp_get_thread_num()
 #define spi_team_size() omp_get_num_threads()
 #else
@@ -32,6 +35,29 @@ static inline int spi_threads(int wanted)
     (void)wanted;
     return 1;
 #endif
+}
+
+/* A parallel loop for an apply, which must not allocate. OpenMP does for a team of one, so a
+ * single thread goes round it. */
+#define SPI_FOR_EACH(threads, type, index, count, ...)     \
+    do {                                                   \
+        if (spi_threads_now(threads) > 1) {                \
+            SPI_PARALLEL_FOR(threads)                      \
+            for (type index = 0; index < (count); index++) \
+                __VA_ARGS__;                               \
+        } else {                                           \
+            for (type index = 0; index < (count); index++) \
+                __VA_ARGS__;                               \
+        }                                                  \
+    } while (0)
+#define SPI_EACH_PART(parts, ...) SPI_FOR_EACH(parts, int, part, parts, __VA_ARGS__)
+
+/* One thread may be alone inside the host's own parallel region, whose barrier is not ours. */
+static inline void spi_barrier(int team_size)
+{
+    if (team_size > 1) {
+        SPI_OMP(barrier)
+    }
 }
 
 /* Waking a team costs about as much as a loop of this many simple steps. */

@@ -7,8 +7,29 @@
 /* Takes the first SPI_ALIGNMENT bytes of each block. */
 struct spi_slab {
     struct spi_slab *next;
-    size_t bytes;
+    size_t bytes, used;
 };
+
+static _Thread_local spi_budget *open_budget;
+
+void spi_budget_open(spi_budget *budget)
+{
+    open_budget = budget;
+}
+
+static bool afford(size_t bytes)
+{
+    spi_budget *budget = open_budget;
+    if (!budget)
+        return true;
+    if (budget->used + (double)bytes > budget->limit) {
+        budget->refused = budget->used + (double)bytes;
+        return false;
+    }
+    budget->used += (double)bytes;
+    budget->peak = SPI_MAX(budget->peak, budget->used);
+    return true;
+}
 
 static void *fail(spi_pool *pool)
 {
@@ -18,14 +39,14 @@ static void *fail(spi_pool *pool)
 
 void *spi_pool_get(spi_pool *pool, int64_t count, size_t size, bool zero)
 {
-    if (pool->failed || count < 0 || (uint64_t)count > PTRDIFF_MAX / 2 / size)
+    if (pool->failed || count < 0 || (uint64_t)count > PTRDIFF_MAX / 2 / size ||
+        !afford((size_t)count * size))
         return fail(pool);
     const size_t bytes = (size_t)count * size;
     const size_t padded = (bytes + SPI_ALIGNMENT - 1) / SPI_ALIGNMENT * SPI_ALIGNMENT;
-    if (padded < pool->spare_bytes) {
-        char *memory = pool->spare;
-        pool->spare += padded;
-        pool->spare_bytes -= padded;
+    if (pool->open && padded < pool->open->bytes - pool->open->used) {
+        char *memory = (char *)pool->open + pool->open->used;
+        pool->open->used += padded;
         pool->bytes += bytes;
         return memory;
     }
@@ -34,14 +55,12 @@ void *spi_pool_get(spi_pool *pool, int64_t count, size_t size, bool zero)
     struct spi_slab *slab = spi_memory_acquire(&granted, &zeroed);
     if (!slab)
         return fail(pool);
-    *slab = (struct spi_slab){pool->slabs, granted};
+    *slab = (struct spi_slab){pool->slabs, granted, SPI_ALIGNMENT + padded};
     pool->slabs = slab;
     pool->bytes += bytes;
     char *memory = (char *)slab + SPI_ALIGNMENT;
-    if (zeroed) {
-        pool->spare = memory + padded;
-        pool->spare_bytes = granted - SPI_ALIGNMENT - padded;
-    }
+    if (zeroed)
+        pool->open = slab;
     if (zero && !zeroed)
         memset(memory, 0, bytes);
     return memory;
@@ -66,6 +85,9 @@ int32_t *spi_pool_filled(spi_pool *pool, int64_t count, int32_t value)
 
 sp_status spi_out_of_memory(void)
 {
+    if (open_budget && open_budget->refused > 0)
+        return SPI_FAIL(SP_STATUS_MEMORY_LIMIT, "its analysis needs more than %.4g MiB",
+                        open_budget->refused / 0x1p20);
     return SPI_FAIL(SP_STATUS_OUT_OF_MEMORY,
                     "out of memory; the option memory_limit lets auto pick a lighter method");
 }
@@ -77,8 +99,8 @@ sp_status spi_pool_status(const spi_pool *pool)
 
 void spi_pool_trim(const spi_pool *pool)
 {
-    if (pool->spare)
-        spi_memory_trim(pool->spare, pool->spare_bytes);
+    for (struct spi_slab *slab = pool->slabs; slab; slab = slab->next)
+        slab->bytes = spi_memory_trim(slab, slab->bytes, slab->used);
 }
 
 spi_pool spi_pool_take(spi_pool *pool)
@@ -90,6 +112,8 @@ spi_pool spi_pool_take(spi_pool *pool)
 
 void spi_pool_free(spi_pool *pool)
 {
+    if (open_budget)
+        open_budget->used -= (double)pool->bytes;
     for (struct spi_slab *slab = spi_pool_take(pool).slabs, *next; slab; slab = next) {
         next = slab->next;
         spi_memory_release(slab, slab->bytes);

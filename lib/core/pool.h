@@ -7,8 +7,7 @@
 
 typedef struct spi_pool {
     struct spi_slab *slabs;
-    char *spare; /* the untouched, zero end of a slab */
-    size_t spare_bytes;
+    struct spi_slab *open; /* the one whose untouched, zero end the next arrays may take */
     size_t bytes;
     bool failed;
 } spi_pool;
@@ -32,12 +31,23 @@ void *spi_pool_copy(spi_pool *pool, const void *source, int64_t count, int64_t c
 /* `count` indices, all equal to `value`. */
 int32_t *spi_pool_filled(spi_pool *pool, int64_t count, int32_t value);
 sp_status spi_pool_status(const spi_pool *pool);
-/* For a long-lived pool that is complete: gives back the rest of its last huge page. */
+/* For a long-lived pool that is complete: gives back the room that it has not used. */
 void spi_pool_trim(const spi_pool *pool);
 /* Leaves the pool empty and usable. It may itself lie in memory that it owns. */
 void spi_pool_free(spi_pool *pool);
 /* Returns the pool's contents and leaves it empty: how a finished object leaves a scratch pool. */
 spi_pool spi_pool_take(spi_pool *pool);
+
+/* While a budget is open, the calling thread's pools count against it, and an array that would pass
+ * its limit is refused as SP_STATUS_MEMORY_LIMIT. That bounds work whose needs are not known until
+ * it is done, such as an analysis. */
+typedef struct {
+    double limit, used, peak;
+    double refused; /* what would have been in use with the array that was refused; or 0 */
+} spi_budget;
+
+/* NULL closes it. */
+void spi_budget_open(spi_budget *budget);
 
 /* A zeroed object whose first member is the spi_pool that owns it, or NULL. */
 void *spi_object_new(size_t size);

@@ -2,6 +2,8 @@
 #ifndef SPI_STATUS_H
 #define SPI_STATUS_H
 
+#include "core/platform.h"
+
 #include <splitprec.h>
 
 #include <inttypes.h>
@@ -14,7 +16,7 @@
 #define SPI_MAX(a, b) ((a) > (b) ? (a) : (b))
 
 /* Sets the calling thread's message. The arguments may include the present one. */
-void spi_set_message(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void spi_set_message(const char *format, ...) SPI_PRINTF(1, 2);
 
 #define SPI_FAIL(status, ...) (spi_set_message(__VA_ARGS__), (status))
 

@@ -5,22 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-locale_t spi_locale_enter(void)
-{
-    const locale_t c = newlocale(LC_ALL_MASK, "C", (locale_t)0);
-    return c ? uselocale(c) : (locale_t)0;
-}
-
-void spi_locale_leave(locale_t previous)
-{
-    if (previous)
-        freelocale(uselocale(previous));
-}
-
 void spi_append_list(char *text, size_t size, const char *format, va_list arguments)
 {
     const size_t used = strlen(text);
-    const locale_t previous = spi_locale_enter();
+    const spi_locale previous = spi_locale_enter();
     /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): the callers start it. */
     (void)vsnprintf(text + used, size - used, format, arguments);
     spi_locale_leave(previous);

@@ -2,6 +2,8 @@
  * a definite block, and simplicial LDL' for a saddle stage, which is quasi-definite. */
 #include "factor/inner.h"
 
+#include "core/parallel.h"
+
 #include <cholmod.h>
 
 typedef struct {
@@ -123,6 +125,20 @@ static sp_status analyse(spi_inner *inner)
     return spi_pool_status(&inner->pool);
 }
 
+/* CHOLMOD's loops name their own number of threads, and only a ban on teams overrides that. */
+static void factorize_on_one_thread(cholmod_sparse *matrix, cholmod_factor *factor,
+                                    cholmod_common *common)
+{
+#ifdef _OPENMP
+    const int levels = omp_get_max_active_levels();
+    omp_set_max_active_levels(0);
+#endif
+    cholmod_l_factorize(matrix, factor, common);
+#ifdef _OPENMP
+    omp_set_max_active_levels(levels);
+#endif
+}
+
 static sp_status factor(spi_inner *inner)
 {
     SPI_SCRATCH(scratch);
@@ -134,7 +150,7 @@ static sp_status factor(spi_inner *inner)
     self->factor = cholmod_l_copy_factor(self->analysis->symbolic, common);
     if (!self->factor)
         return spi_out_of_memory();
-    cholmod_l_factorize(&matrix, self->factor, common);
+    factorize_on_one_thread(&matrix, self->factor, common);
     SPI_TRY(translate(common));
     /* cholmod_solve allocates on each call, so the factor becomes plain columns of LDL', with D
      * first in each, and is swept below. */
@@ -177,4 +193,4 @@ static void release(spi_inner *inner)
 }
 
 const spi_backend spi_inner_cholmod = {
-    sizeof(cholmod_inner), analyse, factor, solve, NULL, release};
+    SPI_INNER_CHOLMOD, sizeof(cholmod_inner), analyse, factor, solve, NULL, release};

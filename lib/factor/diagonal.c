@@ -40,4 +40,5 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
     return SP_STATUS_OK;
 }
 
-const spi_backend spi_inner_diagonal = {sizeof(diagonal_inner), analyse, factor, solve, NULL, NULL};
+const spi_backend spi_inner_diagonal = {
+    SPI_INNER_DIAGONAL, sizeof(diagonal_inner), analyse, factor, solve, NULL, NULL};

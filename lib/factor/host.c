@@ -70,4 +70,5 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
     return spi_check_host_result("inner solve", returned, n, x);
 }
 
-const spi_backend spi_inner_host = {sizeof(host_inner), analyse, factor, solve, NULL, release};
+const spi_backend spi_inner_host = {
+    SPI_INNER_HOST, sizeof(host_inner), analyse, factor, solve, NULL, release};

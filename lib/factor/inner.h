@@ -2,14 +2,20 @@
 #ifndef SPI_INNER_H
 #define SPI_INNER_H
 
+#include "core/simd.h"
+#include "factor/abilities.h"
 #include "factor/cache.h"
 #include "sparse/csr.h"
 
-/* The most vectors that one solve takes. */
+/* The vectors that go through a program together, as the velocity components do; and the most that
+ * one solve takes. */
 #define SPI_BATCH 3
+#define SPI_WIDE_BATCH 8
 
-/* The most unknowns of one mesh node. */
-#define SPI_NODE_SIZE 3
+/* A matrix is like a mass matrix, and needs no coarse levels, if fewer than SPI_FEW_CANCEL of its
+ * rows sum to less than SPI_CANCELS of their diagonals. */
+#define SPI_CANCELS 0.05
+#define SPI_FEW_CANCEL 0.1
 
 /* The matrix a + diag(shift). The arrays outlive the solver. */
 typedef struct {
@@ -20,10 +26,14 @@ typedef struct {
     const int8_t *is_pressure;
     const int32_t *node; /* equal for the velocities of one mesh node, and below a->rows; or NULL */
     bool singular_corner; /* the pressure block cannot be inverted on its own */
+    /* For multigrid, as the system has them. */
+    const int8_t *field, *fixed;
+    const int16_t *group;
+    bool has_null_space, has_null_velocities; /* that no shift of the stage removes */
+    const int8_t *kept; /* unknowns that the static solver does not eliminate; or NULL */
 } spi_stage;
 
 typedef enum { SPI_ORDER_AUTO, SPI_ORDER_AMD, SPI_ORDER_DISSECTION } spi_ordering;
-typedef enum { SPI_SIMD_AUTO, SPI_SIMD_PORTABLE, SPI_SIMD_AVX2, SPI_SIMD_AVX512 } spi_simd;
 
 typedef struct {
     sp_inner_setup_fn setup;
@@ -36,11 +46,14 @@ typedef struct {
 typedef struct {
     int threads;
     bool single;
-    bool scaled; /* an iterative solver works on the equilibrated stage */
+    bool perturbs; /* the static solver replaces a vanishing pivot */
+    bool scaled;   /* an iterative solver works on the equilibrated stage */
     spi_ordering ordering;
     spi_simd simd;
     double rtol;
     int64_t max_steps, restart;
+    bool preconditioned; /* an iterative solver, by multigrid */
+    double coarse_size;  /* 0 leaves it to multigrid */
     spi_host_inner host;
     spi_cache *cache;
 } spi_inner_settings;
@@ -48,8 +61,9 @@ typedef struct {
 /* Known after the analysis. */
 typedef struct {
     double flops, entries;
-    double bytes;     /* held between set-ups */
-    double workspace; /* bytes held only while factoring */
+    double bytes;       /* held between set-ups */
+    double workspace;   /* bytes held only while factoring */
+    double apply_bytes; /* that one solve reads */
 } spi_cost;
 
 /* x[k] = factor inverse(matrix) b[k] for k < count, or with its transpose. x[k] may be b[k]. */
@@ -57,13 +71,14 @@ typedef struct {
     int count;
     bool transpose;
     double factor;
-    const double *b[SPI_BATCH];
-    double *x[SPI_BATCH];
+    const double *b[SPI_WIDE_BATCH];
+    double *x[SPI_WIDE_BATCH];
 } spi_batch;
 
 typedef struct spi_inner spi_inner;
 
 typedef struct {
+    spi_inner_kind kind;
     size_t size; /* of the back end's struct, which begins with an spi_inner */
     sp_status (*analyse)(spi_inner *inner);
     /* May be called again after the shift has changed. */
@@ -82,11 +97,16 @@ struct spi_inner {
     spi_cost cost;
     bool varying;          /* the solve is not a fixed linear operator */
     bool dissected;        /* the ordering is nested dissection */
+    int levels;            /* of multigrid */
     int64_t steps, capped; /* of an iterative solver, over all its solves */
 };
 
 extern const spi_backend spi_inner_static, spi_inner_cholmod, spi_inner_umfpack, spi_inner_cg,
-    spi_inner_gmres, spi_inner_host, spi_inner_diagonal;
+    spi_inner_gmres, spi_inner_host, spi_inner_diagonal, spi_inner_multigrid, spi_inner_ilu;
+
+bool spi_backend_exists(int kind);
+/* Fails for a solver that this build lacks. */
+sp_status spi_backend_of(int kind, const spi_backend **backend);
 
 /* Creates and analyses. *inner is the caller's to destroy even after a failure. */
 sp_status spi_inner_create(const spi_backend *backend, const spi_stage *stage,
@@ -100,7 +120,18 @@ sp_status spi_inner_probe(spi_inner *inner, double *residual);
 /* Whether the matrix would be singular without the part `floor` of its shift. */
 sp_status spi_inner_rests_on(spi_inner *inner, const double *floor, bool *rests);
 
+/* That test's steps of the power method, and its verdict on the norms around the last. */
+#define SPI_FLOOR_ROUNDS 3
+static inline bool spi_floor_shows(double before, double after)
+{
+    return !(after <= 0.5 * before);
+}
+
 bool spi_stage_is_diagonal(const spi_stage *stage);
+/* The vectors of `whole` on the ascending or velocities-first list `index`. The matrix is the
+ * caller's to set, and so is the shift if `whole` has none. */
+sp_status spi_stage_restrict(spi_pool *pool, const spi_stage *whole, int32_t size,
+                             const int32_t *index, spi_stage *part);
 /* The stage's matrix with its shift added, and scaled if asked. */
 sp_status spi_stage_assemble(spi_pool *pool, const spi_stage *stage, bool scaled, spi_csr *matrix);
 /* A copy of the columns in 64 bits, as SuiteSparse and the host take them, or NULL. */

@@ -13,6 +13,7 @@ typedef struct {
     spi_subset kept, eliminated;
     spi_csr m, g, d, n;
     spi_inner *corner; /* solves with N */
+    spi_inner *cycle;  /* multigrid for M, or NULL */
     double *corner_shift, *b, *u, *p;
     double *scale, *unscaled; /* of the kept unknowns, on both sides; or NULL */
     spi_workspace work;
@@ -22,7 +23,7 @@ typedef struct {
 
 static bool uses_cg(const iterative_inner *self)
 {
-    return self->base.backend == &spi_inner_cg;
+    return spi_inner_can(self->base.backend->kind, SPI_NEEDS_SYMMETRY);
 }
 
 /* y += alpha G p, and p += alpha D u, or the same with the blocks of the transposed stage. */
@@ -59,6 +60,16 @@ static sp_status multiply(void *context, const double *x, double *y)
     return SP_STATUS_OK;
 }
 
+static sp_status precondition(void *context, const double *r, double *z)
+{
+    iterative_inner *self = context;
+    const spi_space space = {self->kept.size, self->base.settings.threads};
+    spi_unweigh(space, self->scale, r, z);
+    SPI_TRY(spi_inner_solve(self->cycle, z, self->transpose));
+    spi_unweigh(space, self->scale, z, z);
+    return SP_STATUS_OK;
+}
+
 static sp_status judge(void *context, int64_t step, const double *r, bool recomputed,
                        double *excess, bool *stop)
 {
@@ -80,23 +91,31 @@ static sp_status create_corner(iterative_inner *self)
     SPI_TRY(spi_csr_extract(pool, stage->a, &self->kept, pressures, NULL, threads, &self->g));
     SPI_TRY(spi_csr_extract(pool, stage->a, pressures, &self->kept, NULL, threads, &self->d));
     SPI_TRY(spi_csr_extract(pool, stage->a, pressures, pressures, NULL, threads, &self->n));
-    double *row_scale = SPI_NEW(pool, double, pressures->size);
-    double *col_scale = SPI_NEW(pool, double, pressures->size);
-    const int8_t *labels = SPI_ZEROS(pool, int8_t, pressures->size);
-    self->corner_shift = SPI_NEW(pool, double, pressures->size);
+    spi_stage corner;
     self->p = SPI_NEW(pool, double, pressures->size);
+    SPI_TRY(spi_stage_restrict(pool, stage, pressures->size, pressures->index, &corner));
+    corner.a = &self->n;
+    corner.shift = self->corner_shift = SPI_NEW(pool, double, pressures->size);
     SPI_TRY(spi_pool_status(pool));
-    for (int32_t k = 0; k < pressures->size; k++) {
-        row_scale[k] = stage->row_scale[pressures->index[k]];
-        col_scale[k] = stage->col_scale[pressures->index[k]];
-    }
-    const spi_stage corner = {&self->n, self->corner_shift, row_scale, col_scale, labels, NULL,
-                              false};
     spi_inner_settings settings = self->base.settings;
     settings.single = false;
     return spi_inner_create(spi_stage_is_diagonal(&corner) ? &spi_inner_diagonal
                                                            : &spi_inner_static,
                             &corner, &settings, &self->corner);
+}
+
+static sp_status create_cycle(iterative_inner *self)
+{
+    spi_inner *inner = &self->base;
+    spi_stage kept;
+    SPI_TRY(
+        spi_stage_restrict(&inner->pool, &inner->stage, self->kept.size, self->kept.index, &kept));
+    kept.a = &self->m;
+    SPI_TRY(spi_inner_create(&spi_inner_multigrid, &kept, &inner->settings, &self->cycle));
+    inner->cost.flops += self->cycle->cost.flops;
+    inner->cost.entries += self->cycle->cost.entries;
+    inner->cost.bytes += self->cycle->cost.bytes + 8.0 * SPI_KEPT_STEPS * self->kept.size;
+    return SP_STATUS_OK;
 }
 
 static sp_status analyse(spi_inner *inner)
@@ -119,6 +138,8 @@ static sp_status analyse(spi_inner *inner)
         SPI_TRY(create_corner(self));
         inner->cost = self->corner->cost;
     }
+    if (inner->settings.preconditioned)
+        SPI_TRY(create_cycle(self));
     const double vectors = 7 + (uses_cg(self) ? 0 : (double)SPI_MIN(inner->settings.restart, size));
     inner->cost.bytes += (double)inner->pool.bytes + 8 * vectors * self->kept.size;
     self->b = SPI_NEW(&inner->pool, double, self->kept.size);
@@ -165,7 +186,9 @@ static sp_status factor(spi_inner *inner)
         SPI_TRY(self->corner->backend->factor(self->corner));
     }
     const int64_t restart = uses_cg(self) ? 0 : SPI_MIN(inner->settings.restart, self->kept.size);
-    SPI_TRY(spi_workspace_reserve(&self->work, self->kept.size, restart));
+    if (self->cycle)
+        SPI_TRY(self->cycle->backend->factor(self->cycle));
+    SPI_TRY(spi_workspace_reserve(&self->work, self->kept.size, restart, self->cycle != NULL));
     return uses_cg(self) ? require_symmetry(self) : SP_STATUS_OK;
 }
 
@@ -196,6 +219,7 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
                         .cycle = uses_cg(self) ? spi_cg : spi_gmres,
                         .context = self,
                         .multiply = multiply,
+                        .precondition = self->cycle ? precondition : NULL,
                         .judge = judge,
                         .max_steps = inner->settings.max_steps,
                         .restart = inner->settings.restart,
@@ -219,9 +243,11 @@ static void release(spi_inner *inner)
 {
     iterative_inner *self = (iterative_inner *)inner;
     spi_inner_destroy(self->corner);
+    spi_inner_destroy(self->cycle);
     spi_workspace_free(&self->work);
 }
 
-const spi_backend spi_inner_cg = {sizeof(iterative_inner), analyse, factor, solve, NULL, release};
+const spi_backend spi_inner_cg = {
+    SPI_INNER_CG, sizeof(iterative_inner), analyse, factor, solve, NULL, release};
 const spi_backend spi_inner_gmres = {
-    sizeof(iterative_inner), analyse, factor, solve, NULL, release};
+    SPI_INNER_GMRES, sizeof(iterative_inner), analyse, factor, solve, NULL, release};

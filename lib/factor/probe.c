@@ -43,11 +43,11 @@ sp_status spi_inner_rests_on(spi_inner *inner, const double *floor, bool *rests)
     for (int64_t i = 0; i < space.size; i++)
         x[i] = spi_noise(i) * inner->stage.col_scale[i];
     double before = 0;
-    for (int step = 0; step < 3; step++) {
+    for (int step = 0; step < SPI_FLOOR_ROUNDS; step++) {
         before = spi_norm(space, NULL, x);
         spi_weigh(space, floor, x, x);
         SPI_TRY(spi_inner_solve(inner, x, false));
     }
-    *rests = !(spi_norm(space, NULL, x) <= 0.5 * before);
+    *rests = spi_floor_shows(before, spi_norm(space, NULL, x));
     return SP_STATUS_OK;
 }

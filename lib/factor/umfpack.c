@@ -129,4 +129,4 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
 }
 
 const spi_backend spi_inner_umfpack = {
-    sizeof(umfpack_inner), analyse, factor, solve, NULL, release};
+    SPI_INNER_UMFPACK, sizeof(umfpack_inner), analyse, factor, solve, NULL, release};

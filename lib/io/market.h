@@ -1,15 +1,65 @@
-/* Reading a matrix file: bytes to plain text, then text to triplets. */
+/* Reading a matrix file: from its bytes to triplets. */
 #ifndef SPI_MARKET_H
 #define SPI_MARKET_H
 
 #include "sparse/import.h"
 
+#include <math.h>
+
 struct sp_market {
-    spi_pool pool;
+    spi_pool pool, arrays;
     int64_t rows, cols, count;
     int32_t *row, *col;
     double *val;
 };
+
+typedef struct {
+    unsigned char *data;
+    size_t length;
+} spi_bytes;
+
+#define SPI_REFUSE_FILE(name, ...) \
+    (spi_set_message(__VA_ARGS__), SPI_FAIL(SP_STATUS_FILE, "%s: %s", name, sp_status_message()))
+#define SPI_COMPLEX_REFUSAL "the file holds complex numbers, and only real systems are solved"
+
+static inline bool spi_is_index(double number, int64_t end)
+{
+    return number >= 0 && number < (double)end && number == floor(number);
+}
+
+/* Sets the size, and makes room for that many triplets. */
+sp_status spi_market_reserve(sp_market *market, int64_t rows, int64_t cols, int64_t room);
+/* With `mirror` 1 or -1, an entry off the diagonal brings its mirror image, times that. */
+void spi_market_push(sp_market *market, int64_t i, int64_t j, double value, int mirror);
+
+/* CSR or CSC, as a file states it. */
+typedef struct {
+    int64_t rows, cols, count;
+    const double *start, *index, *value;
+    int base;
+    bool by_columns;
+    int mirror;
+} spi_compressed_arrays;
+
+/* These check what they take. */
+sp_status spi_market_take_entry(const char *name, double i, double j, double value, int mirror,
+                                sp_market *market);
+sp_status spi_market_take_array(const char *name, int64_t rows, int64_t cols, bool by_columns,
+                                const double *value, sp_market *market);
+sp_status spi_market_take_compressed(const char *name, const spi_compressed_arrays *a,
+                                     sp_market *market);
+
+bool spi_is_petsc(spi_bytes file);
+sp_status spi_read_petsc(const char *name, spi_bytes file, sp_market *market);
+sp_status spi_read_npy(const char *name, spi_bytes file, sp_market *market);
+sp_status spi_read_npz(const char *name, spi_bytes zip, sp_market *market);
+
+/* `plain` has room for two more bytes. */
+sp_status spi_inflate(spi_pool *pool, const char *name, spi_bytes packed, bool gzip,
+                      spi_bytes *plain);
+/* The member of that name, or with NULL the only one. file->data is NULL if there is none. */
+sp_status spi_unzip(spi_pool *pool, const char *name, spi_bytes zip, const char *member,
+                    spi_bytes *file);
 
 /* Turns UTF-8, UTF-16 or any superset of ASCII into text whose lines end in '\n' and whose only
  * blank is ' ', in place. `bytes` has room for two more. Returns the new length. */

@@ -1,39 +1,82 @@
-/* The sp_market handle. */
-#include "io/market.h"
+/* From a file to the reader that its content calls for. */
+#include "io/scan.h"
 
-#include <errno.h>
-#include <fcntl.h>
+#include <limits.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
-sp_status spi_file_error(const char *verb, const char *path)
+static bool begins(spi_bytes file, const char *magic)
 {
-    char cause[128] = "unknown error";
-    (void)strerror_r(errno, cause, sizeof cause);
-    return SPI_FAIL(SP_STATUS_FILE, "cannot %s %s: %s", verb, path, cause);
+    return file.length >= strlen(magic) && memcmp(file.data, magic, strlen(magic)) == 0;
 }
 
-/* The size is only a first guess, since a pipe has none. */
-static sp_status read_all(spi_pool *pool, int file, const char *path, char **bytes, size_t *length)
+static sp_status parse_text(const char *name, spi_bytes file, sp_market *market)
 {
-    struct stat about;
-    if (fstat(file, &about) != 0)
-        return spi_file_error("read", path);
-    size_t capacity = (size_t)about.st_size + 4096;
-    *bytes = SPI_NEW(pool, char, capacity + 2);
-    for (*length = 0;;) {
-        if (*length == capacity) {
-            capacity *= 2;
-            *bytes = SPI_GROW(pool, char, *bytes, *length, capacity + 2);
-        }
+    char *text = (char *)file.data;
+    spi_decode_text(text, file.length);
+    spi_reader in = {name, text, 1};
+    spi_banner kind;
+    if (!spi_find_banner(&in))
+        return spi_read_dialect((spi_reader){name, text, 1}, text, market);
+    SPI_TRY(spi_read_banner(&in, &kind));
+    return spi_read_body(&in, kind, market);
+}
+
+static sp_status parse(const char *name, spi_bytes file, sp_market *market)
+{
+    static const char *const foreign[][2] = {
+        {"MATLAB", "a MAT-file, which only the command reads, if it was built with matio; use save "
+                   "-text or mmwrite"},
+        {"\x89HDF", "an HDF5 file; save the matrix as Matrix Market or .npz"},
+        {"Octave-1-", "in Octave's binary format; use save -text or save -v7"},
+        {"BZh", "compressed by bzip2; unpack it with bunzip2"},
+        {"\xfd"
+         "7zXZ",
+         "compressed by xz; unpack it with unxz"},
+        {"\x28\xb5\x2f\xfd", "compressed by zstd; unpack it with unzstd"},
+        {"\x1f\x8b", "compressed twice; unpack it with gunzip"}};
+    SPI_SCRATCH(scratch);
+    if (begins(file, "\x1f\x8b"))
+        SPI_TRY(spi_inflate(&scratch, name, file, true, &file));
+    for (int k = 0; k < SPI_COUNT(foreign); k++)
+        if (begins(file, foreign[k][0]))
+            return SPI_REFUSE_FILE(name, "this is %s", foreign[k][1]);
+    if (file.length > 262 && memcmp(file.data + 257, "ustar", 5) == 0)
+        return SPI_REFUSE_FILE(name, "this is a tar archive; unpack it, and give the matrix in it");
+    return begins(file, "\x93NUMPY")    ? spi_read_npy(name, file, market)
+           : begins(file, "PK\x03\x04") ? spi_read_npz(name, file, market)
+           : spi_is_petsc(file)         ? spi_read_petsc(name, file, market)
+                                        : parse_text(name, file, market);
+}
+
+sp_status spi_market_parse(const char *name, char *bytes, size_t length, sp_market **market)
+{
+    *market = NULL;
+    sp_market *self = spi_object_new(sizeof *self);
+    if (!self)
+        return spi_out_of_memory();
+    const spi_locale previous = spi_locale_enter();
+    const sp_status status = parse(name, (spi_bytes){(unsigned char *)bytes, length}, self);
+    spi_locale_leave(previous);
+    if (status == SP_STATUS_OK)
+        *market = self;
+    else
+        sp_market_destroy(self);
+    return status;
+}
+
+/* A pipe has no size to ask for. */
+static sp_status read_all(spi_pool *pool, FILE *file, const char *path, char **bytes,
+                          size_t *length)
+{
+    const long size = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : 0;
+    rewind(file);
+    *length = 0;
+    for (size_t capacity = size > 0 && size < LONG_MAX ? (size_t)size + 1 : 4096;; capacity *= 2) {
+        *bytes = SPI_GROW(pool, char, *bytes, *length, capacity + 2);
         SPI_TRY(spi_pool_status(pool));
-        const ssize_t got = read(file, *bytes + *length, capacity - *length);
-        if (got == 0)
-            return SP_STATUS_OK;
-        if (got < 0 && errno != EINTR)
-            return spi_file_error("read", path);
-        *length += (size_t)SPI_MAX(got, 0);
+        *length += fread(*bytes + *length, 1, capacity - *length, file);
+        if (*length < capacity)
+            return ferror(file) ? spi_file_error("read", path) : SP_STATUS_OK;
     }
 }
 
@@ -43,66 +86,12 @@ sp_status sp_market_read(const char *path, sp_market **market)
     SPI_REQUIRE(market);
     *market = NULL;
     SPI_REQUIRE(path);
-    const int file = open(path, O_RDONLY | O_CLOEXEC);
-    if (file < 0)
+    FILE *file = spi_file_open(path);
+    if (!file)
         return spi_file_error("open", path);
     char *bytes = NULL;
     size_t length = 0;
     const sp_status status = read_all(&scratch, file, path, &bytes, &length);
-    close(file);
+    (void)fclose(file);
     return status == SP_STATUS_OK ? spi_market_parse(path, bytes, length, market) : status;
-}
-
-void sp_market_destroy(sp_market *market)
-{
-    if (market)
-        spi_pool_free(&market->pool);
-}
-
-sp_status sp_market_get_size(const sp_market *market, int64_t *rows, int64_t *columns,
-                             int64_t *count)
-{
-    SPI_REQUIRE(market);
-    if (rows)
-        *rows = market->rows;
-    if (columns)
-        *columns = market->cols;
-    if (count)
-        *count = market->count;
-    return SP_STATUS_OK;
-}
-
-static void export_indices(int64_t count, const int32_t *from, void *to, int flags)
-{
-    for (int64_t k = 0; k < count; k++)
-        if (flags & SP_FLAG_INDEX_64)
-            ((int64_t *)to)[k] = from[k] + spi_index_base(flags);
-        else
-            ((int32_t *)to)[k] = from[k] + spi_index_base(flags);
-}
-
-sp_status sp_market_get_triplets(const sp_market *market, void *row_index, void *column_index,
-                                 double *values, int flags)
-{
-    SPI_REQUIRE(market);
-    SPI_TRY(spi_check_flags(flags, SPI_INDEX_FLAGS));
-    if (market->count == 0)
-        return SP_STATUS_OK;
-    SPI_REQUIRE(row_index);
-    SPI_REQUIRE(column_index);
-    SPI_REQUIRE(values);
-    export_indices(market->count, market->row, row_index, flags);
-    export_indices(market->count, market->col, column_index, flags);
-    memcpy(values, market->val, (size_t)market->count * sizeof *values);
-    return SP_STATUS_OK;
-}
-
-sp_status sp_market_get_array(const sp_market *market, double *values)
-{
-    SPI_REQUIRE(market);
-    SPI_REQUIRE(values);
-    memset(values, 0, (size_t)(market->rows * market->cols) * sizeof *values);
-    for (int64_t k = 0; k < market->count; k++)
-        values[market->col[k] * market->rows + market->row[k]] += market->val[k];
-    return SP_STATUS_OK;
 }

@@ -4,13 +4,12 @@
 #include <float.h>
 #include <math.h>
 
-/* Right-preconditioned GMRES keeps its first few z = inverse(P) v, as FGMRES keeps them all: a
- * short cycle then needs no further application of the preconditioner. */
-#define KEPT_STEPS 8
+/* The reduction beyond which the recurrence no longer follows the true residual. */
+#define DEEPEST 1e-14
 
 static bool keeps(const spi_iteration *it, int64_t j)
 {
-    return it->precondition && !it->left && (it->flexible || j < KEPT_STEPS);
+    return it->precondition && !it->left && (it->flexible || j < SPI_KEPT_STEPS);
 }
 
 /* basis[j + 1] = the preconditioned operator times basis[j]. */
@@ -56,17 +55,24 @@ static bool rotate(spi_workspace *work, int64_t j)
     return true;
 }
 
+/* y = inverse(triangle) y */
+static void substitute_back(spi_workspace *work, int64_t count)
+{
+    double *y = work->y;
+    for (int64_t j = count - 1; j >= 0; j--) {
+        y[j] /= work->column[j][j];
+        for (int64_t i = 0; i < j; i++)
+            y[i] -= work->column[j][i] * y[j];
+    }
+}
+
 /* Adds the best combination of `count` basis vectors to x. */
 static sp_status correct(spi_iteration *it, int64_t count, double *x)
 {
     spi_workspace *work = it->work;
     double *y = work->y;
     spi_copy((spi_space){count, 1}, work->g, y);
-    for (int64_t j = count - 1; j >= 0; j--) {
-        y[j] /= work->column[j][j];
-        for (int64_t i = 0; i < j; i++)
-            y[i] -= work->column[j][i] * y[j];
-    }
+    substitute_back(work, count);
     if (it->left || count == 0 || keeps(it, count - 1)) {
         spi_combine(it->space, count, it->left ? work->basis : work->kept, 1, y, x);
         return SP_STATUS_OK;
@@ -78,6 +84,24 @@ static sp_status correct(spi_iteration *it, int64_t count, double *x)
     SPI_TRY(spi_iteration_precondition(it, t, z));
     spi_update(it->space, 1, z, 1, x);
     return SP_STATUS_OK;
+}
+
+/* The norm of the inverse of the triangle, by two steps of the power method. */
+static double inverse_norm(spi_workspace *work, int64_t count)
+{
+    const spi_space space = {count, 1};
+    double *y = work->y, norm = 0;
+    for (int64_t j = 0; j < count; j++)
+        y[j] = 1 / sqrt((double)count);
+    for (int step = 0; step < 2; step++) {
+        for (int64_t j = 0; j < count; j++)
+            y[j] = (y[j] - spi_dot((spi_space){j, 1}, work->column[j], y)) / work->column[j][j];
+        spi_update(space, 1 / spi_norm(space, NULL, y), y, 0, y);
+        substitute_back(work, count);
+        norm = spi_norm(space, NULL, y);
+        spi_update(space, 1 / norm, y, 0, y);
+    }
+    return norm;
 }
 
 /* Brings r = b - Op x up to step j. On the right that is a recurrence. On the left GMRES knows
@@ -110,7 +134,7 @@ sp_status spi_gmres(spi_iteration *it, const double *b, double *x, double *r)
         SPI_TRY(spi_iteration_precondition(it, r, work->basis[0]));
     else
         spi_weigh(it->space, it->weight, r, work->basis[0]);
-    work->g[0] = spi_norm(it->space, NULL, work->basis[0]);
+    const double first = work->g[0] = spi_norm(it->space, NULL, work->basis[0]);
     it->broke_down = !isnormal(work->g[0]);
     if (it->broke_down)
         return SP_STATUS_OK;
@@ -132,9 +156,13 @@ sp_status spi_gmres(spi_iteration *it, const double *b, double *x, double *r)
             spi_update(it->space, 1 / norm, w, 0, w);
         SPI_TRY(follow_residual(it, j, b, x, r));
         SPI_TRY(spi_iteration_step(it, r, &end));
-        /* The space is invariant: only a restart from the true residual can gain more. */
-        if (!(norm > DBL_EPSILON * h[j]))
+        /* The space is invariant, or what is left is round-off: only a restart from the true
+         * residual can gain more. */
+        if (!(norm > DBL_EPSILON * h[j]) || fabs(work->g[j + 1]) < DEEPEST * first)
             end = it->claimed = true;
     }
+    if (j > 0)
+        it->amplification = fmax(it->renewed ? 0 : it->amplification, inverse_norm(work, j));
+    it->renewed = false;
     return correct(it, j, x);
 }

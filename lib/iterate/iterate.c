@@ -59,13 +59,15 @@ sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_z
         spi_copy(it->space, b, r);
     else
         SPI_TRY(spi_iteration_residual(it, b, x, r));
-    it->stop = it->diverged = it->broke_down = false;
+    it->stop = it->diverged = it->broke_down = it->claimed = false;
     SPI_TRY(it->judge(it->context, it->steps, r, true, &excess, &it->stop));
     it->first_excess = best = excess;
 
     for (int false_dawns = 0; !finished(it, excess, false_dawns);) {
         const double before = excess;
         it->claimed = it->broke_down = false;
+        if (it->purge && it->steps > 0)
+            it->purge(it->context, r);
         SPI_TRY(it->cycle(it, b, x, r));
         if (it->polish)
             it->polish(it->context, x);
@@ -74,7 +76,7 @@ sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_z
         const bool early = it->claimed || it->broke_down;
         const bool stuck = early ? excess > 0.5 * best : fabs(excess - before) <= 1e-14 * before;
         false_dawns = stuck ? false_dawns + 1 : 0;
-        best = fmin(best, excess);
+        best = early ? fmin(best, excess) : best;
     }
     return SP_STATUS_OK;
 }

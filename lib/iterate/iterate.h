@@ -13,14 +13,18 @@ typedef enum {
     SPI_BREAKDOWN,
     SPI_DIVERGED,
     SPI_STOPPED,
+    SPI_REJECTED, /* not a way to end an iteration: an x from elsewhere is not good enough */
 } spi_reason;
+
+#define SPI_KEPT_FOR 5
 
 /* Vectors that a method asks for as it needs them, and that later solves reuse. */
 typedef struct {
     spi_pool pool;
     int64_t size, capacity;
     double **vector;
-    double **column; /* of GMRES's Hessenberg matrix */
+    double *kept_for[SPI_KEPT_FOR]; /* the caller, whose they stay during the cycles */
+    double **column;                /* of GMRES's Hessenberg matrix */
     double **basis, **kept;
     double *cosine, *sine, *g, *y;
 } spi_workspace;
@@ -42,6 +46,8 @@ struct spi_iteration {
                        double *excess, bool *stop);
     /* Optional: the last word on x before its residual is recomputed. */
     void (*polish)(void *context, double *x);
+    /* Optional: takes out of a recomputed residual what no cycle could reduce. */
+    void (*purge)(void *context, double *r);
     const double *weight; /* GMRES and BiCGStab minimise |weight .* r|; or NULL */
     int64_t max_steps, restart;
     bool flexible, left;
@@ -50,6 +56,8 @@ struct spi_iteration {
     int64_t steps;
     spi_reason reason;
     double first_excess;
+    double amplification; /* a lower bound on |inverse(Op inverse(P))|, from GMRES; or 0 */
+    bool renewed;         /* P has changed, so the next cycle's bound replaces that one */
     bool stop, broke_down, claimed, diverged; /* how the latest cycle ended */
 };
 
@@ -61,12 +69,18 @@ sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_z
 /* Fits the workspace to `size`, with `count` general vectors. All but the first are free between
  * cycles. */
 sp_status spi_workspace_prepare(spi_workspace *work, int64_t size, int count);
-/* Allocates all that CG or GMRES(restart) without a preconditioner will ask for. */
-sp_status spi_workspace_reserve(spi_workspace *work, int64_t size, int64_t restart);
+/* Provides the first `count` of `kept_for`. */
+sp_status spi_workspace_keep(spi_workspace *work, int count);
+/* Allocates all that CG or GMRES(restart) will ask for. */
+sp_status spi_workspace_reserve(spi_workspace *work, int64_t size, int64_t restart,
+                                bool preconditioned);
 void spi_workspace_free(spi_workspace *work);
 
 /* For the methods. */
 
+/* Right-preconditioned GMRES keeps its first few z = inverse(P) v, as FGMRES keeps them all: a
+ * short cycle then needs no further application of the preconditioner. */
+#define SPI_KEPT_STEPS 8
 #define SPI_WORK_VECTORS 9
 /* The first `count` of the workspace's general vectors. Number 0 is the driver's residual. */
 sp_status spi_workspace_vectors(spi_workspace *work, int count);

@@ -32,6 +32,13 @@ sp_status spi_workspace_prepare(spi_workspace *work, int64_t size, int count)
     return spi_workspace_vectors(work, count);
 }
 
+sp_status spi_workspace_keep(spi_workspace *work, int count)
+{
+    for (int k = 0; k < count; k++)
+        provide(work, &work->kept_for[k], work->size);
+    return outcome(work);
+}
+
 static sp_status widen(spi_workspace *work)
 {
     const int64_t old = work->capacity, capacity = SPI_MAX(2 * old, 32);
@@ -66,11 +73,12 @@ sp_status spi_workspace_arnoldi(spi_workspace *work, int64_t j, bool keep)
     return outcome(work);
 }
 
-sp_status spi_workspace_reserve(spi_workspace *work, int64_t size, int64_t restart)
+sp_status spi_workspace_reserve(spi_workspace *work, int64_t size, int64_t restart,
+                                bool preconditioned)
 {
     SPI_TRY(spi_workspace_prepare(work, size, 3));
     for (int64_t j = 0; j < restart; j++)
-        SPI_TRY(spi_workspace_arnoldi(work, j, false));
+        SPI_TRY(spi_workspace_arnoldi(work, j, preconditioned && j < SPI_KEPT_STEPS));
     return SP_STATUS_OK;
 }
 

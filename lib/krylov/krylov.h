@@ -14,7 +14,11 @@ enum {
     SPI_KRYLOV_GUESS,
     SPI_KRYLOV_INCONSISTENT,
     SPI_KRYLOV_THREADS,
+    SPI_KRYLOV_STOPPING,
 };
+enum { SPI_STOPPING_ERROR, SPI_STOPPING_RESIDUAL };
+
+#define SPI_DEFAULT_RTOL 1e-8
 
 enum {
     SPI_FLEXIBLE = 1,
@@ -36,11 +40,17 @@ void spi_krylov_default_options(const spi_krylov_method *method, spi_options *op
 
 typedef struct {
     const spi_krylov_method *method;
-    const char *reason; /* NULL before the first solve */
+    const char *reason;
     bool converged;
     int64_t steps;
-    double residual, scaled_residual, inconsistency, seconds;
+    double residual, scaled_residual, backward_error, error_estimate, inconsistency, seconds;
 } spi_outcome;
+
+/* The outcome of a solve that has not got beyond x = 0. */
+static inline spi_outcome spi_outcome_unknown(const spi_krylov_method *method, const char *reason)
+{
+    return (spi_outcome){method, reason, false, 0, 1, 1, 1, 1, 0, 0};
+}
 
 typedef struct {
     sp_operator_fn function;
@@ -71,8 +81,25 @@ int spi_krylov_threads(const sp_krylov *krylov);
 /* Checks that the handles are ready and the pairing is sound, and resolves `auto`. */
 sp_status spi_krylov_pair(const sp_krylov *krylov, bool transpose,
                           const spi_krylov_method **method);
+
+/* batch.c: where a right-hand side stands after the steps that it took with others. */
+#define SPI_HEAD_STEPS 8
+typedef struct {
+    const double *x, *correction; /* inverse(P) (b - K x); x is NULL if it took no steps */
+    int steps;
+    double history[SPI_HEAD_STEPS + 1];
+} spi_head_start;
+
+bool spi_batch_suits(const sp_krylov *krylov, bool transpose);
+/* For at most SPI_WIDE_BATCH vectors. `room` holds 3 SPI_WIDE_BATCH, and the results lie in it. */
+sp_status spi_batch_start(sp_krylov *krylov, int count, int64_t stride, const double *b,
+                          double *room, spi_head_start *head);
+
 /* One right-hand side, whose arguments have been checked. */
 sp_status spi_krylov_run(sp_krylov *krylov, const spi_krylov_method *method, const double *b,
-                         double *x, bool transpose);
+                         double *x, bool transpose, const spi_head_start *head);
+/* The same judgement, of the host's x. */
+sp_status spi_krylov_judge(sp_krylov *krylov, const spi_krylov_method *method, const double *b,
+                           const double *x, bool transpose);
 
 #endif

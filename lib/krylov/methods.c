@@ -22,14 +22,15 @@ static const spi_krylov_method methods[] = {
 };
 
 static const spi_option option_table[] = {
-    [SPI_KRYLOV_RTOL] = {"rtol", SPI_REAL, 0, 1, 1e-8,
+    [SPI_KRYLOV_RTOL] = {"rtol", SPI_REAL, 0, 1, SPI_DEFAULT_RTOL,
                          .help = "the true residual to reach, relative to b (1e-8)"},
     [SPI_KRYLOV_ATOL] = {"atol", SPI_REAL, 0, INFINITY, 0,
                          .help = "a norm of the residual that is enough whatever b is (0)"},
     [SPI_KRYLOV_MAX_ITERATIONS] = {"max_iterations", SPI_INTEGER, 0, 1e15, 1000,
                                    .help = "the most steps (1000)"},
-    [SPI_KRYLOV_RESTART] = {"restart", SPI_INTEGER, 0, 1e15, 0,
-                            .help = "steps between restarts; 0, the default, never restarts"},
+    [SPI_KRYLOV_RESTART] =
+        {"restart", SPI_INTEGER, 0, 1e15, 0,
+         .help = "steps between restarts; 0 never restarts, nor does the default but under auto"},
     [SPI_KRYLOV_SIDE] = {"side", SPI_WORD, .words = {"right", "left"},
                          .help = "where the preconditioner goes: right or left"},
     [SPI_KRYLOV_GUESS] = {"guess", SPI_WORD, .words = {"zero", "given"},
@@ -39,6 +40,9 @@ static const spi_option option_table[] = {
          .help = "fail, or project out the part of b that no solution can match"},
     [SPI_KRYLOV_THREADS] = {"threads", SPI_INTEGER, 1, SPI_MAX_THREADS, .words = {"auto"},
                             .help = "auto takes the system's"},
+    [SPI_KRYLOV_STOPPING] = {"stopping", SPI_WORD, .words = {"error", "residual"},
+                             .help = "error also asks that each field is accurate; residual is the "
+                                     "plain rule of the papers"},
 };
 
 const spi_krylov_method *spi_krylov_method_at(int index)
@@ -79,7 +83,10 @@ sp_status spi_krylov_size(const sp_krylov *krylov, int64_t *size)
 int spi_krylov_threads(const sp_krylov *krylov)
 {
     const int threads = (int)krylov->options.value[SPI_KRYLOV_THREADS].number;
-    return threads > 0 ? spi_threads(threads) : spi_system_threads(krylov->system);
+    const int precs =
+        krylov->prec ? (int)spi_spec_number(&krylov->prec->wishes.spec, SPI_THREADS) : 0;
+    return threads > 0 || precs > 0 ? spi_threads(threads > 0 ? threads : precs)
+                                    : spi_system_threads(krylov->system);
 }
 
 static sp_status check_symmetric_pairing(const sp_krylov *krylov, const sp_prec *prec)

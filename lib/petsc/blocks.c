@@ -3,47 +3,20 @@
 
 #define PENALTY 1e6
 
-/* The diagonal of K, the sum of the other magnitudes in each row, and the largest of them. */
-static PetscErrorCode measure_row(Mat k, PetscInt i, double *diagonal, double *rest,
-                                  double *largest)
+/* The diagonal of a row, and the sum of its other magnitudes. */
+static PetscErrorCode measure_row(Mat k, PetscInt i, double *diagonal, double *rest)
 {
     PetscInt length;
     const PetscInt *col;
     const PetscScalar *val;
     PetscFunctionBegin;
-    *diagonal = *rest = *largest = 0;
+    *diagonal = *rest = 0;
     PetscCall(MatGetRow(k, i, &length, &col, &val));
     for (PetscInt p = 0; p < length; p++) {
         *diagonal += col[p] == i ? val[p] : 0;
         *rest += col[p] == i ? 0 : fabs(val[p]);
-        *largest = fmax(*largest, fabs(val[p]));
     }
     PetscCall(MatRestoreRow(k, i, &length, &col, &val));
-    PetscFunctionReturn(0);
-}
-
-/* Zero diagonals mark the pressures; failing those the rarer sign does, or else a tiny diagonal. */
-static PetscErrorCode detect_pressures(Mat k, int32_t *of_row)
-{
-    enum { ZERO, NEGATIVE, POSITIVE, TINY, MARKS };
-    PetscInt first, end, count[MARKS] = {0};
-    PetscFunctionBegin;
-    PetscCall(MatGetOwnershipRange(k, &first, &end));
-    for (PetscInt i = first; i < end; i++) {
-        double diagonal, rest, largest;
-        PetscCall(measure_row(k, i, &diagonal, &rest, &largest));
-        of_row[i - first] = (fabs(diagonal) <= 1e-15 * largest) << ZERO |
-                            (diagonal < 0) << NEGATIVE | (diagonal > 0) << POSITIVE |
-                            (fabs(diagonal) <= 1e-7 * largest) << TINY;
-        for (int mark = 0; mark < MARKS; mark++)
-            count[mark] += of_row[i - first] >> mark & 1;
-    }
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, count, MARKS, MPIU_INT, MPI_SUM,
-                               PetscObjectComm((PetscObject)k)));
-    const int rarer = count[NEGATIVE] <= count[POSITIVE] ? NEGATIVE : POSITIVE;
-    const int mark = count[ZERO] > 0 ? ZERO : count[rarer] > 0 ? rarer : TINY;
-    for (PetscInt i = 0; i < end - first; i++)
-        of_row[i] = of_row[i] >> mark & 1;
     PetscFunctionReturn(0);
 }
 
@@ -122,8 +95,8 @@ static PetscErrorCode weigh_velocities(Mat k, spi_blocks *blocks)
     PetscCall(VecGetArrayWrite(blocks->weight[0], &weight));
     PetscCall(VecGetArrayWrite(blocks->free_rows, &is_free));
     for (PetscInt i = 0; i < size; i++) {
-        double rest, largest;
-        PetscCall(measure_row(k, row[i], &weight[i], &rest, &largest));
+        double rest;
+        PetscCall(measure_row(k, row[i], &weight[i], &rest));
         is_free[i] = fabs(weight[i]) < PENALTY * rest;
     }
     PetscCall(VecRestoreArrayWrite(blocks->free_rows, &is_free));
@@ -194,8 +167,6 @@ PetscErrorCode spi_blocks_create(Mat k, const spi_petsc_settings *settings,
                            .dim = SPI_MAX(1, fields->count - 1),
                            .scaled = scaled};
     const int dim = blocks->dim;
-    if (fields->count == 0)
-        PetscCall(detect_pressures(k, fields->of_row));
     PetscCall(MatGetOwnershipRange(k, &first, &end));
     const PetscInt rows = end - first;
     PetscCall(

@@ -1,4 +1,4 @@
-/* Several ranks: setting a program up on distributed blocks, and running it. */
+/* Setting a program up on distributed blocks, and running it. */
 #include "petsc/distributed.h"
 
 /* The stages are factored with pivoting, in double, so a small shift costs no accuracy. */
@@ -69,24 +69,21 @@ static PetscErrorCode choose_spec(MPI_Comm comm, const char *text, spi_spec *spe
 {
     spi_spec asked;
     PetscFunctionBegin;
-    SPI_RECIPE_CALL(comm, spi_spec_parse(&asked, text));
+    SPI_CALL(comm, spi_spec_parse(&asked, text));
     *spec = asked;
     if (!asked.recipe->write) {
-        SPI_RECIPE_CALL(comm, spi_spec_parse(spec, spi_spec_word(&asked, SPI_INNER) < SPI_INNER_CG
-                                                       ? AUTO_SPEC
-                                                       : AUTO_SPEC " beta=0.1"));
+        SPI_CALL(comm, spi_spec_parse(spec, !spi_spec_any_inner(&asked, SPI_ITERATES) ? AUTO_SPEC
+                                                                                      : AUTO_SPEC
+                                                " beta=0.1"));
         spi_spec_overlay(spec, &asked);
     }
-    PetscCheck(spi_spec_word(spec, SPI_INNER) != SPI_INNER_HOST, comm, PETSC_ERR_SUP,
+    PetscCheck(!spi_spec_any_inner(spec, SPI_IS_THE_HOSTS), comm, PETSC_ERR_SUP,
                "splitprec: under PETSc, configure the stages' KSPs in the place of inner=host");
-    PetscCheck(!spi_options_given(&spec->options, SPI_MEMORY_LIMIT), comm, PETSC_ERR_SUP,
-               "splitprec: on several ranks, limit memory with "
-               "-splitprec_stage0_mat_mumps_icntl_23 in the place of memory_limit");
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode setup(PC pc, const spi_petsc_settings *settings, Mat k,
-                            const spi_petsc_fields *fields, void **state)
+PetscErrorCode spi_stages_setup(PC pc, const spi_petsc_settings *settings, Mat k,
+                                const spi_petsc_fields *fields, bool symmetric, void **state)
 {
     distributed *self = *state;
     PetscFunctionBegin;
@@ -99,6 +96,7 @@ static PetscErrorCode setup(PC pc, const spi_petsc_settings *settings, Mat k,
     PetscCall(spi_blocks_create(k, settings, fields,
                                 spi_spec_word(&self->spec, SPI_SCALING) == SPI_SCALING_DIAGONAL,
                                 &self->blocks));
+    self->blocks.symmetric = symmetric;
     PetscCall(spi_blocks_compile(&self->blocks, &self->spec, &self->program));
     for (int r = 0; r < SPI_REGISTERS; r++)
         PetscCall(VecDuplicate(self->blocks.weight[half_of((spi_register)r)], &self->registers[r]));
@@ -109,6 +107,10 @@ static PetscErrorCode setup(PC pc, const spi_petsc_settings *settings, Mat k,
             PetscCall(bind_solve(pc, self, s));
         else if (self->program.step[s].action == SPI_SCALE)
             PetscCall(bind_scaling(&self->blocks, &self->program.step[s], &self->factor[s]));
+    for (int stage = 0; stage < self->stages; stage++)
+        if (self->solver[stage].failure != PC_NOERROR)
+            PetscCall(
+                spi_petsc_fail(pc, self->solver[stage].failure, "a stage could not be factored"));
     PetscFunctionReturn(0);
 }
 
@@ -147,7 +149,7 @@ static PetscErrorCode run_step(const distributed *self, int s, PetscBool transpo
     }
 }
 
-static PetscErrorCode apply(void *state, Vec r, Vec z, PetscBool transpose)
+PetscErrorCode spi_stages_apply(void *state, Vec r, Vec z, PetscBool transpose)
 {
     const distributed *self = state;
     const Vec halves[2] = {self->registers[SPI_U], self->registers[SPI_P]};
@@ -165,7 +167,7 @@ static PetscErrorCode apply(void *state, Vec r, Vec z, PetscBool transpose)
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode view(void *state, PetscViewer viewer)
+PetscErrorCode spi_stages_view(void *state, PetscViewer viewer)
 {
     const distributed *self = state;
     const spi_options *options = &self->spec.options;
@@ -190,15 +192,15 @@ static PetscErrorCode view(void *state, PetscViewer viewer)
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode destroy(void *state)
+PetscErrorCode spi_stages_destroy(void **state)
 {
-    distributed *self = state;
+    distributed *self = *state;
     PetscFunctionBegin;
+    if (!self)
+        PetscFunctionReturn(0);
     PetscCall(clear(self));
     for (int stage = 0; stage < SPI_MAX_STEPS; stage++)
         PetscCall(spi_stage_destroy(&self->solver[stage]));
-    PetscCall(PetscFree(self));
+    PetscCall(PetscFree(*state));
     PetscFunctionReturn(0);
 }
-
-const spi_petsc_path spi_petsc_distributed = {setup, apply, view, destroy};

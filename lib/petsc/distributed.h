@@ -1,10 +1,8 @@
-/* The executor for several ranks. Every matrix and vector keeps the distribution of K. */
+/* Recipes on several ranks. Every matrix and vector keeps the distribution of K. */
 #ifndef SPI_DISTRIBUTED_H
 #define SPI_DISTRIBUTED_H
 
 #include "petsc/plugin.h"
-
-#include <petscksp.h>
 
 /* Halves are indexed 0 for the velocities and 1 for the pressures. */
 typedef struct {
@@ -16,7 +14,7 @@ typedef struct {
     Mat block[2][2];
     Vec weight[2], eye[2], free_rows; /* as on one machine; free_rows is 0 on Dirichlet rows */
     double sign[2], typical[2];
-    bool scaled;
+    bool scaled, symmetric;
 } spi_blocks;
 
 PetscErrorCode spi_blocks_create(Mat k, const spi_petsc_settings *settings,
@@ -47,6 +45,7 @@ typedef struct {
     Vec b, x;
     double floor;
     PetscInt analyses;
+    PCFailedReason failure;
 } spi_stage_solver;
 
 /* Keeps what it can of an earlier set-up. `prefix` is that of the KSP's options. */

@@ -3,21 +3,19 @@
 
 #include <petscdm.h>
 
-/* A single velocity field with a block size of 2 or 3 holds that many interleaved components. */
+/* A first field with a block size of 2 or 3 holds that many interleaved components. */
 static PetscErrorCode from_sets(Mat pmat, PetscInt count, const IS *sets, PetscInt components,
                                 spi_petsc_fields *fields)
 {
     PetscInt first, end;
     PetscFunctionBegin;
-    PetscCheck(
-        count <= SPI_MOST_FIELDS, PetscObjectComm((PetscObject)pmat), PETSC_ERR_ARG_OUTOFRANGE,
-        "splitprec takes at most three velocity fields, then the pressure, not %" PetscInt_FMT
-        " fields",
-        count);
+    PetscCheck(count <= SPI_MOST_FIELDS, PetscObjectComm((PetscObject)pmat),
+               PETSC_ERR_ARG_OUTOFRANGE, "splitprec takes at most %d fields, not %" PetscInt_FMT,
+               SPI_MOST_FIELDS, count);
     PetscCall(MatGetOwnershipRange(pmat, &first, &end));
     if (components == 1)
         PetscCall(ISGetBlockSize(sets[0], &components));
-    if (count > 2 || components > 3)
+    if (components > 3)
         components = 1;
     /* With one set, the rest are the pressures. */
     fields->count = (int)(SPI_MAX(count, 2) + components - 1);
@@ -96,10 +94,19 @@ PetscErrorCode spi_petsc_find_fields(PC pc, const spi_petsc_settings *settings, 
         PetscCall(from_dm(dm, pmat, fields));
     if (stride == 0)
         PetscCall(MatGetBlockSize(pmat, &stride));
-    if (fields->count == 0 && stride >= 2 && stride <= SPI_MOST_FIELDS) {
+    if (fields->count == 0 && stride >= 2 &&
+        stride <= (settings->block_size > 0 ? SPI_MOST_FIELDS : 4)) {
         fields->count = (int)stride;
         for (PetscInt i = 0; i < rows; i++)
             fields->of_row[i] = (int32_t)(i % stride);
     }
+    /* The components into which a first field was split share its role. */
+    const PetscInt split = fields->count - settings->roles;
+    fields->has_roles = settings->roles > 0;
+    PetscCheck(!fields->has_roles || (split >= 0 && split <= 2), PetscObjectComm((PetscObject)pc),
+               PETSC_ERR_ARG_SIZ, "splitprec: there are %d fields, but %" PetscInt_FMT " roles",
+               fields->count, settings->roles);
+    for (int f = 0; fields->has_roles && f < fields->count; f++)
+        fields->role[f] = settings->role[SPI_MAX(0, f - split)];
     PetscFunctionReturn(0);
 }

@@ -89,22 +89,7 @@ static PetscErrorCode estimate_alpha(const spi_blocks *blocks, spi_estimate esti
     PetscCall(MatDestroy(&a));
     PetscCall(MatDestroy(&b[0]));
     PetscCall(MatDestroy(&b[1]));
-    SPI_RECIPE_CALL(blocks->comm,
-                    spi_published_alpha(estimate, &norms, (double)n, (double)m, alpha));
-    PetscFunctionReturn(0);
-}
-
-/* Leaves out the Dirichlet rows and columns. */
-static PetscErrorCode is_symmetric(const spi_blocks *blocks, bool *symmetric)
-{
-    Mat s;
-    double norm;
-    PetscFunctionBegin;
-    PetscCall(spi_split(blocks->block[0][0], -1, &s));
-    PetscCall(MatDiagonalScale(s, blocks->free_rows, blocks->free_rows));
-    PetscCall(MatNorm(s, NORM_INFINITY, &norm));
-    PetscCall(MatDestroy(&s));
-    *symmetric = norm <= 1e-8 * blocks->typical[0];
+    SPI_CALL(blocks->comm, spi_published_alpha(estimate, &norms, (double)n, (double)m, alpha));
     PetscFunctionReturn(0);
 }
 
@@ -113,6 +98,7 @@ PetscErrorCode spi_blocks_compile(const spi_blocks *blocks, spi_spec *spec, spi_
     const Mat *operators = blocks->settings->operators;
     spi_traits traits = {.typical = {blocks->typical[0], blocks->typical[1]},
                          .viscosity = 1,
+                         .symmetric = blocks->symmetric,
                          .dim = blocks->dim,
                          .has_mass = operators[SP_BLOCK_PRESSURE_MASS] != NULL,
                          .has_pcd = operators[SP_BLOCK_PRESSURE_LAPLACIAN] &&
@@ -133,8 +119,6 @@ PetscErrorCode spi_blocks_compile(const spi_blocks *blocks, spi_spec *spec, spi_
         PetscCall(VecDestroy(&diagonal));
         traits.viscosity = spi_infer_viscosity(typical / blocks->typical[1]);
     }
-    if (spi_spec_chooses_schur(spec))
-        PetscCall(is_symmetric(blocks, &traits.symmetric));
-    SPI_RECIPE_CALL(blocks->comm, spi_spec_compile(spec, &traits, program));
+    SPI_CALL(blocks->comm, spi_spec_compile(spec, &traits, program));
     PetscFunctionReturn(0);
 }

@@ -1,6 +1,8 @@
 /* A stage as a KSP. */
 #include "petsc/distributed.h"
 
+#include "factor/inner.h"
+
 static PetscErrorCode solve_directly(KSP ksp)
 {
     PC pc;
@@ -44,11 +46,41 @@ static PetscErrorCode take_options(KSP ksp)
     PetscFunctionReturn(0);
 }
 
+static PetscErrorCode set_up(KSP ksp, PCFailedReason *failure)
+{
+    PC pc;
+    PetscFunctionBegin;
+    PetscCall(KSPSetUp(ksp));
+    PetscCall(KSPGetPC(ksp, &pc));
+    bool sound = !spi_petsc_has_failed(pc);
+    PetscCall(spi_petsc_all(PetscObjectComm((PetscObject)ksp), &sound));
+    *failure = sound ? PC_NOERROR : PC_FACTOR_NUMERIC_ZEROPIVOT;
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_petsc_factor(PC pc, const char *name, Mat matrix, KSP *ksp, bool *sound)
+{
+    const char *outer;
+    char prefix[256];
+    PCFailedReason failure;
+    PetscFunctionBegin;
+    PetscCall(PCGetOptionsPrefix(pc, &outer));
+    PetscCall(PetscSNPrintf(prefix, sizeof prefix, "%ssplitprec_%s_", outer ? outer : "", name));
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), ksp));
+    PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
+    PetscCall(KSPSetOperators(*ksp, matrix, matrix));
+    PetscCall(solve_directly(*ksp));
+    PetscCall(take_options(*ksp));
+    PetscCall(set_up(*ksp, &failure));
+    *sound = failure == PC_NOERROR;
+    PetscFunctionReturn(0);
+}
+
 static PetscErrorCode solve_iteratively(KSP ksp, const spi_spec *spec)
 {
     PC pc;
     PetscFunctionBegin;
-    const bool symmetric = spi_spec_word(spec, SPI_INNER) == SPI_INNER_CG;
+    const bool symmetric = spi_spec_any_inner(spec, SPI_NEEDS_SYMMETRY);
     PetscCall(KSPSetType(ksp, symmetric ? KSPCG : KSPGMRES));
     PetscCall(KSPGMRESSetRestart(ksp, (PetscInt)spi_spec_number(spec, SPI_INNER_RESTART)));
     PetscCall(
@@ -96,26 +128,25 @@ static PetscErrorCode eliminate_pressures(const spi_blocks *blocks, const spi_sp
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode same_pattern(Mat a, Mat b, PetscBool *same)
+static PetscErrorCode same_pattern(Mat a, Mat b, bool *same)
 {
     PetscInt range[2][2];
     PetscFunctionBegin;
     PetscCall(MatGetOwnershipRange(a, &range[0][0], &range[0][1]));
     PetscCall(MatGetOwnershipRange(b, &range[1][0], &range[1][1]));
-    *same = range[0][0] == range[1][0] && range[0][1] == range[1][1] ? PETSC_TRUE : PETSC_FALSE;
+    *same = range[0][0] == range[1][0] && range[0][1] == range[1][1];
     for (PetscInt i = range[0][0]; *same && i < range[0][1]; i++) {
         PetscInt length[2];
         const PetscInt *col[2];
         PetscCall(MatGetRow(a, i, &length[0], &col[0], NULL));
         PetscCall(MatGetRow(b, i, &length[1], &col[1], NULL));
-        *same = length[0] == length[1] ? PETSC_TRUE : PETSC_FALSE;
+        *same = length[0] == length[1];
         for (PetscInt p = 0; *same && p < length[0]; p++)
-            *same = col[0][p] == col[1][p] ? PETSC_TRUE : PETSC_FALSE;
+            *same = col[0][p] == col[1][p];
         PetscCall(MatRestoreRow(b, i, &length[1], &col[1], NULL));
         PetscCall(MatRestoreRow(a, i, &length[0], &col[0], NULL));
     }
-    PetscCallMPI(
-        MPI_Allreduce(MPI_IN_PLACE, same, 1, MPIU_BOOL, MPI_LAND, PetscObjectComm((PetscObject)a)));
+    PetscCall(spi_petsc_all(PetscObjectComm((PetscObject)a), same));
     PetscFunctionReturn(0);
 }
 
@@ -138,8 +169,7 @@ static PetscErrorCode create_ksp(const spi_blocks *blocks, const spi_spec *spec,
     PetscCall(KSPCreate(blocks->comm, &solver->ksp));
     PetscCall(KSPSetOptionsPrefix(solver->ksp, prefix));
     PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
-    if (spi_spec_word(spec, SPI_INNER) < SPI_INNER_CG || step->target < 0 ||
-        spi_may_be_singular(step))
+    if (!spi_spec_any_inner(spec, SPI_ITERATES) || step->target < 0 || spi_may_be_singular(step))
         PetscCall(solve_directly(solver->ksp));
     else if (step->source < 0)
         PetscCall(solve_iteratively(solver->ksp, spec));
@@ -154,7 +184,7 @@ static PetscErrorCode factor(const spi_blocks *blocks, const spi_spec *spec, con
                              const char *prefix, spi_stage_solver *solver)
 {
     Mat matrix;
-    PetscBool same = PETSC_FALSE;
+    bool same = false;
     PetscFunctionBegin;
     PetscCall(spi_blocks_stage(blocks, step, solver->floor, &matrix));
     if (solver->matrix)
@@ -168,7 +198,7 @@ static PetscErrorCode factor(const spi_blocks *blocks, const spi_spec *spec, con
         solver->matrix = matrix;
         PetscCall(create_ksp(blocks, spec, step, prefix, solver));
     }
-    PetscCall(KSPSetUp(solver->ksp));
+    PetscCall(set_up(solver->ksp, &solver->failure));
     PetscFunctionReturn(0);
 }
 
@@ -212,14 +242,9 @@ PetscErrorCode spi_stage_solve(const spi_blocks *blocks, const spi_step *step,
                                const spi_stage_solver *solver, Vec u, Vec p, PetscBool transpose)
 {
     IS component = step->component >= 0 ? blocks->component[step->component] : NULL;
-    KSPConvergedReason reason;
     PetscFunctionBegin;
     PetscCall(exchange_both(solver->b, u, component, p, true));
     PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(solver->ksp, solver->b, solver->x));
-    PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
-    PetscCheck(reason != KSP_DIVERGED_PC_FAILED, blocks->comm, PETSC_ERR_NOT_CONVERGED,
-               "splitprec: a stage could not be factored; -ksp_error_if_not_converged with its "
-               "prefix says why");
     PetscCall(exchange_both(solver->x, u, component, p, false));
     PetscFunctionReturn(0);
 }
@@ -236,7 +261,7 @@ static PetscErrorCode rests_on_floor(const spi_blocks *blocks, const spi_step *s
     PetscCall(VecSetRandom(p, NULL));
     if (step->target >= 0)
         PetscCall(VecDuplicate(blocks->weight[0], &u));
-    for (int round = 0; round < 3; round++) {
+    for (int round = 0; round < SPI_FLOOR_ROUNDS; round++) {
         PetscCall(VecNorm(p, NORM_2, &before));
         PetscCall(VecPointwiseMult(p, floor, p));
         if (u)
@@ -244,7 +269,7 @@ static PetscErrorCode rests_on_floor(const spi_blocks *blocks, const spi_step *s
         PetscCall(spi_stage_solve(blocks, step, solver, u, p, PETSC_FALSE));
     }
     PetscCall(VecNorm(p, NORM_2, &after));
-    *rests = after > 0.5 * before;
+    *rests = spi_floor_shows(before, after);
     PetscCall(VecDestroy(&u));
     PetscCall(VecDestroy(&p));
     PetscCall(VecDestroy(&floor));
@@ -258,7 +283,7 @@ PetscErrorCode spi_stage_setup(const spi_blocks *blocks, const spi_spec *spec, c
     PetscFunctionBegin;
     solver->floor = spi_may_be_singular(step) ? spi_spec_floor(spec, false) : 0;
     PetscCall(factor(blocks, spec, step, prefix, solver));
-    if (solver->floor > 0)
+    if (solver->floor > 0 && solver->failure == PC_NOERROR)
         PetscCall(rests_on_floor(blocks, step, solver, &rests));
     if (!rests) {
         solver->floor = 0;

@@ -97,6 +97,7 @@ static PetscErrorCode sum_pressure(const spi_blocks *blocks, const spi_step *ste
     PetscCall(spi_blocks_floor(blocks, step, floor, &shift));
     PetscCall(spi_blocks_diagonal(blocks, SPI_W, 1, &w));
     PetscCall(VecAXPBYPCZ(shift, n->eye, n->W, 1, blocks->eye[1], w));
+    PetscCall(VecAXPY(shift, n->weight, blocks->weight[1]));
     PetscCall(begin_sum(shift, sum));
     PetscCall(VecDestroy(&w));
     PetscCall(VecDestroy(&shift));

@@ -1,33 +1,54 @@
 /* Planning: which methods a set-up will try. */
 #include "prec/ladder.h"
 
+#include "core/platform.h"
 #include "core/text.h"
-#include "factor/static/numeric.h"
+#include "prec/model.h"
 
 #include <math.h>
-#include <unistd.h>
 
-/* A model of one core, of which only the ratios matter. It is fixed, not measured, so that the
- * same matrix always gets the same method. */
-static const double single_flops_per_second[] = {
-    [SPI_SIMD_PORTABLE] = 20e9, [SPI_SIMD_AVX2] = 55e9, [SPI_SIMD_AVX512] = 120e9};
-#define READ_BYTES_PER_SECOND 20e9
-#define NEW_BYTES_PER_SECOND 4e9
-#define THREADS_THAT_ADD_BANDWIDTH 8
-
-#define SPLITTING_STEPS 3
-#define MASS_STEPS 25
-#define COMMUTATOR_STEPS 55
 /* Shift splitting is the more robust, so it is kept if it takes less than CHEAP seconds on one
- * core, or less than PREFERENCE times as long as the block method. */
+ * core, or less than PREFERENCE times as long as a multilevel method. */
 #define CHEAP 0.1
-#define PREFERENCE 1.25
+#define PREFERENCE 1.15
+/* Factors of A alone are tried before those of K if those take this many multilevel solves' time.
+ */
+#define DEAR 3
+/* The share of the memory that is left to the process that a set-up may plan to take. */
+#define ROOM 0.8
 
-static const char *const block_method = "schur_triangular precision=single";
-static const char *const splittings[] = {
-    "rmgss beta=1e-5 scaling=diagonal precision=single inner=static",
-    "rmgss beta=1e-8 scaling=diagonal precision=double inner=static",
-    "rmgss beta=1e-10 scaling=diagonal precision=double inner=umfpack",
+/* A rung is given up only if it would need more steps than the next one needs, plus those that
+ * setting that one up would pay for. */
+#define SPLITTING_PATIENCE 8
+#define MOST_SPLITTING_PATIENCE 100
+#define APPROXIMATE_PATIENCE 50
+#define MOST_MULTIGRID_PATIENCE 200
+
+/* The whole shifted system under multigrid. Stiff inclusions move as rigid bodies, which aggregates
+ * cannot, so with jumps in A the first coarse level is factored. */
+static const char *const monolithic = "rmgss beta=1e-8 scaling=diagonal inner=multigrid";
+#define FIRST_COARSE_SHARE 0.25
+static const char *const multilevel_blocks = "schur_triangular inner=multigrid";
+static const char *const factored_blocks = "schur_triangular precision=single";
+
+/* The shift splittings, from the cheapest to the most robust. Those that shift A as well are for a
+ * singular or indefinite one. A zero on its diagonal leaves the size of the shift a guess, which
+ * single precision cannot bear, and which makes the pressure weights too large. */
+enum { REGULAR = 1, SINGULAR = 2, ZERO_DIAGONAL = 4, ANY_A = 7 };
+static const struct {
+    const char *spec;
+    int suits;
+} splittings[] = {
+    {"rmgss beta=1e-5 scaling=diagonal precision=single inner=static", REGULAR},
+    {"gss alpha=1e-5 beta=1e-5 scaling=diagonal precision=single inner=static", SINGULAR},
+    {"rmgss beta=1e-8 scaling=diagonal precision=double inner=static", REGULAR},
+    {"gss alpha=1e-6 beta=1e-10 scaling=diagonal precision=double inner=static", ZERO_DIAGONAL},
+    {"gss alpha=1e-8 beta=1e-8 scaling=diagonal precision=double inner=static", ANY_A},
+    {"rmgss beta=1e-10 scaling=diagonal precision=double inner=umfpack", ANY_A},
+#ifndef SPI_WITH_UMFPACK
+    /* Without pivoting, a larger shift bounds the growth, and the iteration pays for it. */
+    {"gss alpha=1e-4 beta=1e-4 scaling=diagonal precision=double inner=static", ANY_A},
+#endif
 };
 
 /* One of auto's own choices, with the host's options over it. */
@@ -38,34 +59,71 @@ static sp_status overlay(const char *text, const spi_spec *host, spi_spec *spec)
     return SP_STATUS_OK;
 }
 
-/* Keeps the rungs that agree with the inner solver and the precision that the host asked for. */
-static sp_status add_splittings(const spi_spec *host, spi_ladder *ladder)
+static sp_status add_rung(const spi_request *request, const char *text, spi_ladder *ladder)
 {
-    const int inner = spi_spec_word(host, SPI_INNER);
-    const bool fixed = spi_options_given(&host->options, SPI_PRECISION);
-    const bool single = fixed && spi_spec_word(host, SPI_PRECISION) == SPI_PRECISION_SINGLE;
-    if (inner > SPI_INNER_UMFPACK) /* an iterative solver pays for a small shift with steps */
-        return overlay("rmgss beta=1e-1 scaling=diagonal", host, &ladder->rung[ladder->count++]);
-    const bool wanted[] = {single || (!fixed && inner <= SPI_INNER_STATIC),
-                           !single && inner != SPI_INNER_UMFPACK,
-                           !single && (inner == SPI_INNER_AUTO || inner == SPI_INNER_UMFPACK)};
-    for (int k = 0; k < SPI_COUNT(splittings); k++)
-        if (wanted[k])
-            SPI_TRY(overlay(splittings[k], host, &ladder->rung[ladder->count++]));
+    return overlay(text, &request->spec, &ladder->rung[ladder->count++]);
+}
+
+sp_status spi_ladder_splitting(const spi_spec *host, bool single, spi_spec *spec)
+{
+    SPI_TRY(overlay(splittings[single ? 0 : 2].spec, host, spec));
+    spec->options.value[SPI_INNER].word = SPI_INNER_STATIC;
+    spec->options.value[SPI_PRECISION].word = single ? SPI_PRECISION_SINGLE : SPI_PRECISION_DOUBLE;
     return SP_STATUS_OK;
 }
 
-static sp_status create(const spi_request *request, const spi_spec *spec, spi_executor **executor)
+sp_status spi_ladder_monolithic(const spi_spec *host, const spi_saddle *saddle, spi_spec *spec)
 {
-    spi_request rung = *request;
-    rung.spec = *spec;
-    return spi_executor_create(&rung, executor);
+    SPI_TRY(overlay(monolithic, host, spec));
+    return spi_seems_to_jump(saddle)
+               ? spi_options_set_number(&spec->options, "coarse_size",
+                                        ceil(FIRST_COARSE_SHARE * saddle->k->rows))
+               : SP_STATUS_OK;
 }
 
-static double physical_memory(void)
+/* Keeps the rungs that agree with the inner solver and the precision that the host asked for. */
+static sp_status add_splittings(const spi_request *request, spi_ladder *ladder)
 {
-    const long pages = sysconf(_SC_PHYS_PAGES);
-    return pages > 0 ? (double)pages * (double)sysconf(_SC_PAGESIZE) : INFINITY;
+    const spi_spec *host = &request->spec;
+    const int inner = spi_spec_word(host, SPI_INNER);
+    const bool fixed = spi_options_given(&host->options, SPI_PRECISION);
+    const bool single = fixed && spi_spec_word(host, SPI_PRECISION) == SPI_PRECISION_SINGLE;
+    const int kind = !spi_seems_singular(request->saddle)             ? REGULAR
+                     : request->saddle->zero_diagonals > 0 && !single ? ZERO_DIAGONAL
+                                                                      : SINGULAR;
+    ladder->singular = kind != REGULAR;
+    for (int k = 0; k < SPI_COUNT(splittings); k++) {
+        spi_spec own;
+        SPI_TRY(spi_spec_parse(&own, splittings[k].spec));
+        const int own_inner = spi_spec_word(&own, SPI_INNER);
+        const bool own_single = spi_spec_word(&own, SPI_PRECISION) == SPI_PRECISION_SINGLE;
+        if ((splittings[k].suits & kind) &&
+            (own_single ? single || (!fixed && spi_inner_can(inner, SPI_HAS_SINGLE)) : !single) &&
+            (inner == SPI_INNER_AUTO
+                 ? spi_backend_exists(own_inner)
+                 : spi_inner_can(own_inner, SPI_PIVOTS) == spi_inner_can(inner, SPI_PIVOTS)))
+            SPI_TRY(add_rung(request, splittings[k].spec, ladder));
+    }
+    /* Options that exclude every rung contradict each other, as the first will say. */
+    return ladder->count > 0 ? SP_STATUS_OK : add_rung(request, splittings[0].spec, ladder);
+}
+
+/* Analyses one method, within the limit. */
+static sp_status create(const spi_request *request, const spi_spec *spec, double limit,
+                        spi_executor **executor)
+{
+    spi_request rung = *request;
+    spi_budget budget = {.limit = limit};
+    rung.spec = *spec;
+    spi_budget_open(&budget);
+    const sp_status status = spi_executor_create(&rung, executor);
+    spi_budget_open(NULL);
+    if (status == SP_STATUS_MEMORY_LIMIT)
+        spi_set_message(
+            "set-up of %s is over the memory limit of %.4g MiB: %s; raise memory_limit, "
+            "or choose another method",
+            spec->recipe->name, limit / 0x1p20, sp_status_message());
+    return status;
 }
 
 static bool fits(const spi_executor *executor, double limit)
@@ -86,79 +144,187 @@ static sp_status enforce_limit(spi_executor **executor, double limit)
     return SP_STATUS_MEMORY_LIMIT;
 }
 
-/* On one core. A step reads the factors and operands, K, and a few Krylov vectors. */
-static double step_seconds(const spi_executor *executor, double apply_bytes, double steps)
+double spi_ladder_patience(const spi_ladder *ladder, const spi_executor *executor)
 {
-    const spi_csr *k = executor->request.saddle->k;
-    const double threads = executor->request.threads;
-    return (apply_bytes + 12 * (double)spi_csr_count(k) + 8.0 * k->rows * (16 + steps)) /
-           READ_BYTES_PER_SECOND * threads / fmin(threads, THREADS_THAT_ADD_BANDWIDTH);
-}
-
-static double setup_seconds(const spi_executor *executor)
-{
-    const spi_spec *spec = &executor->spec;
-    const double rate =
-        single_flops_per_second[spi_simd_available((spi_simd)spi_spec_word(spec, SPI_SIMD))];
-    return executor->cost.flops / rate *
-               (spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE ? 1 : 2) +
-           spi_executor_peak(executor) / NEW_BYTES_PER_SECOND;
-}
-
-static double total_seconds(const spi_executor *executor, double steps)
-{
-    return setup_seconds(executor) + spi_spec_number(&executor->spec, SPI_SOLVES) * steps *
-                                         step_seconds(executor, executor->apply_bytes, steps);
-}
-
-/* Puts the block method below the splittings, and in the place of *first, if it is the better. */
-static sp_status weigh_block_method(const spi_request *request, double limit, spi_ladder *ladder,
-                                    spi_executor **first)
-{
-    const spi_executor *whole = *first;
-    const double seconds = total_seconds(whole, SPLITTING_STEPS),
-                 solves = spi_spec_number(&whole->spec, SPI_SOLVES);
-    spi_append(ladder->reason, sizeof ladder->reason,
-               "factoring the whole system takes %.3g Gflop and %.4g MiB", whole->cost.flops / 1e9,
-               spi_executor_peak(whole) / 0x1p20);
-    /* A block method reads at least a third as much as one splitting step does. */
-    const double steps =
-        request->saddle->block[SP_BLOCK_PRESSURE_MASS] && spi_seems_symmetric(request->saddle)
-            ? MASS_STEPS
-            : COMMUTATOR_STEPS;
-    const double bound = solves * steps * step_seconds(whole, whole->apply_bytes / 3, steps);
-    const bool cheap = seconds < CHEAP || seconds < PREFERENCE * bound;
-    if ((cheap && fits(whole, limit)) || request->saddle->pressure.size == 0) {
-        spi_append(ladder->reason, sizeof ladder->reason, ", which is cheap");
-        return SP_STATUS_OK;
+    const double solves = spi_spec_number(&executor->spec, SPI_SOLVES);
+    if (ladder->current < ladder->approximate) {
+        const double steps = ladder->direct_seconds / solves /
+                             spi_model_step_seconds(executor, APPROXIMATE_PATIENCE);
+        return fmax(APPROXIMATE_PATIENCE, ladder->current + 1 < ladder->approximate
+                                              ? fmin(steps, MOST_MULTIGRID_PATIENCE)
+                                              : steps);
     }
-    spi_spec spec;
-    spi_executor *block;
-    SPI_TRY(overlay(block_method, &request->spec, &spec));
-    const sp_status status = create(request, &spec, &block);
-    if (status != SP_STATUS_OK)
-        return status == SP_STATUS_UNSUITABLE ? SP_STATUS_OK : status;
-    const double ratio = seconds / total_seconds(block, steps);
-    if (fits(whole, limit) ? ratio < PREFERENCE || !fits(block, limit)
-                           : !fits(block, spi_executor_peak(whole))) {
-        spi_append(ladder->reason, sizeof ladder->reason, ", and a block method promises no gain");
-        spi_executor_destroy(block);
+    /* The next splitting takes twice as long to factor, or far longer with pivoting. */
+    const int next = spi_spec_word(&ladder->rung[ladder->current + 1], SPI_INNER);
+    const double dearer = spi_inner_can(next, SPI_PIVOTS) ? 30 : 2;
+    return SPLITTING_PATIENCE +
+           fmin(MOST_SPLITTING_PATIENCE, dearer * spi_model_factor_seconds(executor) / solves /
+                                             spi_model_step_seconds(executor, 0));
+}
+
+/* The Schur complement's approximation for a block method. */
+static const char *schur_for(const spi_saddle *saddle)
+{
+    if (spi_seems_a_mass(saddle))
+        return "schur=simple";
+    if (!spi_seems_symmetric(saddle))
+        return "schur=lsc";
+    return saddle->block[SP_BLOCK_PRESSURE_MASS] && !spi_seems_to_jump(saddle) ? "schur=mass"
+                                                                               : "schur=weights";
+}
+
+/* Adds a method that is no exact splitting. The first that suits the system and fits is analysed,
+ * and those before it are left out. */
+static sp_status offer(const spi_request *request, const char *method, const char *option,
+                       double limit, spi_ladder *ladder, spi_executor **first)
+{
+    char text[128] = "";
+    spi_append(text, sizeof text, "%s %s", method, option);
+    SPI_TRY(add_rung(request, text, ladder));
+    if (*first)
         return SP_STATUS_OK;
-    }
-    if (fits(whole, limit))
-        spi_append(ladder->reason, sizeof ladder->reason,
-                   "; a block method should be %.2g times as quick", ratio);
-    else
-        spi_append(ladder->reason, sizeof ladder->reason,
-                   ", over the memory limit; a block method is lighter");
-    ladder->block_patience =
-        fmax(1.5 * steps, seconds / solves / step_seconds(block, block->apply_bytes, steps));
-    for (int k = ladder->count++; k > 0; k--)
-        ladder->rung[k] = ladder->rung[k - 1];
-    ladder->rung[0] = spec;
-    spi_executor_destroy(*first);
-    *first = block;
+    sp_status status = create(request, &ladder->rung[ladder->count - 1], limit, first);
+    if (status == SP_STATUS_OK)
+        status = enforce_limit(first, limit);
+    if (status != SP_STATUS_UNSUITABLE && status != SP_STATUS_MEMORY_LIMIT)
+        return status;
+    ladder->count--;
     return SP_STATUS_OK;
+}
+
+/* Lists the methods that avoid factoring K, in an empty ladder. *first stays NULL without any. */
+static sp_status add_approximations(const spi_request *request, bool dear, double limit,
+                                    spi_ladder *ladder, spi_executor **first)
+{
+    const spi_saddle *saddle = request->saddle;
+    const int inner = spi_spec_word(&request->spec, SPI_INNER);
+    const bool may_factor = spi_inner_can(inner, SPI_IS_DIRECT);
+    const bool in_double = spi_options_given(&request->spec.options, SPI_PRECISION) &&
+                           spi_spec_word(&request->spec, SPI_PRECISION) == SPI_PRECISION_DOUBLE;
+    const bool levels =
+        (inner == SPI_INNER_AUTO && !in_double) || spi_inner_can(inner, SPI_HAS_LEVELS);
+    char coarse[64] = "";
+    spi_append(coarse, sizeof coarse, "coarse_size=%.0f",
+               ceil(FIRST_COARSE_SHARE * saddle->k->rows));
+    if (levels && saddle->node) {
+        const bool jumps = spi_seems_to_jump(saddle);
+        SPI_TRY(offer(request, monolithic, jumps ? coarse : "", limit, ladder, first));
+        if (*first && !jumps && dear)
+            SPI_TRY(offer(request, monolithic, coarse, limit, ladder, first));
+    }
+    if (levels && !*first)
+        SPI_TRY(offer(request, multilevel_blocks, schur_for(saddle), limit, ladder, first));
+    if (may_factor && (dear || !*first))
+        SPI_TRY(offer(request, factored_blocks, schur_for(saddle), limit, ladder, first));
+    ladder->approximate = ladder->count;
+    return SP_STATUS_OK;
+}
+
+/* Puts the approximations below the ladder's splittings, and the first in the place of *first. */
+static sp_status prefer_approximations(const spi_request *request, const spi_forecast *forecast,
+                                       double limit, spi_ladder *ladder, spi_executor **first)
+{
+    spi_ladder lower = {.direct_seconds = forecast->direct};
+    spi_executor *executor = NULL;
+    const bool too_large = forecast->bytes > limit;
+    /* In Stokes flow one small factor serves all components, and the mass matrix keeps the steps
+     * few. */
+    const spi_saddle *saddle = request->saddle;
+    if (forecast->is_component_cheap && strcmp(schur_for(saddle), "schur=mass") == 0 &&
+        spi_seems_uncoupled(saddle))
+        SPI_TRY(offer(request, factored_blocks, "schur=mass", limit, &lower, &executor));
+    lower.approximate = lower.count;
+    const sp_status status =
+        executor ? SP_STATUS_OK
+                 : add_approximations(request,
+                                      too_large || forecast->direct > DEAR * forecast->multilevel,
+                                      limit, &lower, &executor);
+    if (status != SP_STATUS_OK || !executor) {
+        spi_executor_destroy(executor);
+        return status;
+    }
+    spi_append(lower.reason, sizeof lower.reason,
+               "factoring the whole system would take about %.2g Gflop and %.0f MiB, ",
+               forecast->flops / 1e9, forecast->bytes / 0x1p20);
+    if (too_large)
+        spi_append(lower.reason, sizeof lower.reason, "over the memory limit");
+    else
+        spi_append(lower.reason, sizeof lower.reason, "or %.2g times as long as iterating",
+                   forecast->direct / forecast->multilevel);
+    for (int k = 0; k < ladder->count; k++)
+        lower.rung[lower.count++] = ladder->rung[k];
+    *ladder = lower;
+    spi_executor_destroy(*first);
+    *first = executor;
+    return SP_STATUS_OK;
+}
+
+/* Coefficients that jump cost single precision ten or twenty further steps. */
+static void skip_single_precision(spi_ladder *ladder)
+{
+    if (ladder->count > 1 && spi_spec_word(&ladder->rung[0], SPI_PRECISION) == SPI_PRECISION_SINGLE)
+        memmove(ladder->rung, ladder->rung + 1, (size_t)--ladder->count * sizeof *ladder->rung);
+}
+
+static bool is_cheap(const spi_forecast *forecast, double limit)
+{
+    return forecast->bytes <= limit &&
+           (forecast->direct < CHEAP || forecast->direct < PREFERENCE * forecast->multilevel);
+}
+
+/* The forecast decides. Only if it was far too low is an analysis of K thrown away. */
+static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder,
+                                spi_executor **first)
+{
+    const int inner = spi_spec_word(&request->spec, SPI_INNER);
+    const double asked = spi_spec_number(&request->spec, SPI_MEMORY_LIMIT);
+    SPI_TRY(add_splittings(request, ladder));
+    const bool has_choice = spi_inner_can(inner, SPI_HAS_SINGLE) && !ladder->singular &&
+                            request->saddle->pressure.size > 0;
+    const double limit = has_choice ? fmin(asked, ROOM * spi_memory_available()) : asked;
+    spi_forecast forecast = {0};
+    if (has_choice)
+        SPI_TRY(spi_model_forecast(request, &forecast));
+    const bool seemed_cheap = !has_choice || is_cheap(&forecast, limit);
+    if (!seemed_cheap)
+        SPI_TRY(prefer_approximations(request, &forecast, limit, ladder, first));
+    if (*first)
+        return SP_STATUS_OK;
+
+    if (has_choice && forecast.is_double_cheap && 2 * forecast.bytes < limit &&
+        spi_seems_to_jump(request->saddle))
+        skip_single_precision(ladder);
+    const sp_status status = create(request, &ladder->rung[0], asked, first);
+    if (status != SP_STATUS_OK && status != SP_STATUS_MEMORY_LIMIT)
+        return status;
+    if (*first)
+        spi_append(ladder->reason, sizeof ladder->reason,
+                   "factoring the whole system takes %.3g Gflop and %.4g MiB",
+                   (*first)->cost.flops / 1e9, spi_executor_peak(*first) / 0x1p20);
+    forecast.flops = *first ? (*first)->cost.flops : forecast.flops;
+    forecast.bytes = *first ? spi_executor_peak(*first) : 2 * asked;
+    forecast.direct = *first ? spi_model_factor_seconds(*first) : INFINITY;
+    char cause[SPI_MESSAGE_SIZE] = "";
+    spi_append(cause, sizeof cause, "%s", sp_status_message());
+    if (has_choice && seemed_cheap && !is_cheap(&forecast, limit))
+        SPI_TRY(prefer_approximations(request, &forecast, limit, ladder, first));
+    return *first ? enforce_limit(first, asked) : SPI_FAIL(status, "%s", cause);
+}
+
+/* The host has named an inner solver that cannot factor K. */
+static sp_status plan_inexact(const spi_request *request, spi_ladder *ladder, spi_executor **first)
+{
+    const double limit = spi_spec_number(&request->spec, SPI_MEMORY_LIMIT);
+    spi_append(ladder->reason, sizeof ladder->reason, "what suits the inner solver asked for");
+    if (spi_spec_any_inner(&request->spec, SPI_HAS_LEVELS)) {
+        SPI_TRY(add_approximations(request, true, limit, ladder, first));
+        ladder->direct_seconds = INFINITY;
+        return *first ? SP_STATUS_OK : SPI_FAIL(SP_STATUS_MEMORY_LIMIT, "%s", sp_status_message());
+    }
+    /* An iterative solver pays for a small shift with steps. */
+    SPI_TRY(add_rung(request, "rmgss beta=1e-1 scaling=diagonal", ladder));
+    SPI_TRY(create(request, &ladder->rung[0], limit, first));
+    return enforce_limit(first, limit);
 }
 
 static sp_status plan_named(const spi_request *request, spi_ladder *ladder, spi_executor **first)
@@ -166,43 +332,37 @@ static sp_status plan_named(const spi_request *request, spi_ladder *ladder, spi_
     const spi_spec *spec = &request->spec;
     ladder->rung[ladder->count++] = *spec;
     spi_append(ladder->reason, sizeof ladder->reason, "as asked");
-    if (spi_spec_word(spec, SPI_INNER) == SPI_INNER_AUTO) {
+    if (spi_spec_word(spec, SPI_INNER) == SPI_INNER_AUTO && spi_backend_exists(SPI_INNER_UMFPACK)) {
         spi_spec *pivoting = &ladder->rung[ladder->count++];
         *pivoting = *spec;
         pivoting->options.value[SPI_INNER].word = SPI_INNER_UMFPACK;
         pivoting->options.value[SPI_PRECISION].word = SPI_PRECISION_DOUBLE;
     }
-    return spi_executor_create(request, first);
+    const double limit = spi_spec_number(spec, SPI_MEMORY_LIMIT);
+    SPI_TRY(create(request, spec, limit, first));
+    return enforce_limit(first, limit);
 }
 
 sp_status spi_ladder_plan(const spi_request *request, spi_ladder *ladder, spi_executor **first)
 {
-    const spi_spec *spec = &request->spec;
-    const double limit = spi_spec_number(spec, SPI_MEMORY_LIMIT);
     *ladder = (spi_ladder){0};
     *first = NULL;
-    if (spec->recipe->write) {
-        SPI_TRY(plan_named(request, ladder, first));
-        return enforce_limit(first, limit);
+    const sp_status status =
+        request->spec.recipe->write ? plan_named(request, ladder, first)
+        : spi_inner_can(spi_spec_word(&request->spec, SPI_INNER), SPI_IS_DIRECT)
+            ? plan_automatic(request, ladder, first)
+            : plan_inexact(request, ladder, first);
+    if (status != SP_STATUS_OK) {
+        spi_executor_destroy(*first);
+        *first = NULL;
     }
-    SPI_TRY(add_splittings(spec, ladder));
-    SPI_TRY(create(request, &ladder->rung[0], first));
-    sp_status status = SP_STATUS_OK;
-    if (spi_spec_word(spec, SPI_INNER) <= SPI_INNER_STATIC)
-        status = weigh_block_method(request, fmin(limit, physical_memory() / 2), ladder, first);
-    else
-        spi_append(ladder->reason, sizeof ladder->reason,
-                   "shift splitting, with the inner solver asked for");
-    if (status == SP_STATUS_OK)
-        return enforce_limit(first, limit);
-    spi_executor_destroy(*first);
-    *first = NULL;
     return status;
 }
 
 sp_status spi_ladder_next(const spi_request *request, const spi_ladder *ladder, spi_executor **next)
 {
-    SPI_TRY(create(request, &ladder->rung[ladder->current + 1], next));
-    return enforce_limit(
-        next, fmin(spi_spec_number(&request->spec, SPI_MEMORY_LIMIT), 0.8 * physical_memory()));
+    const double limit =
+        fmin(spi_spec_number(&request->spec, SPI_MEMORY_LIMIT), ROOM * spi_memory_available());
+    SPI_TRY(create(request, &ladder->rung[ladder->current + 1], limit, next));
+    return enforce_limit(next, limit);
 }

@@ -41,35 +41,33 @@ static sp_status bind_slots(spi_executor *executor, spi_bound_step *bound, int c
 
 static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
 {
-    static const spi_backend *const backends[] = {
-        [SPI_INNER_AUTO] = &spi_inner_static,     [SPI_INNER_STATIC] = &spi_inner_static,
-        [SPI_INNER_CHOLMOD] = &spi_inner_cholmod, [SPI_INNER_UMFPACK] = &spi_inner_umfpack,
-        [SPI_INNER_CG] = &spi_inner_cg,           [SPI_INNER_GMRES] = &spi_inner_gmres,
-        [SPI_INNER_HOST] = &spi_inner_host};
     const spi_spec *spec = &executor->spec;
-    const int inner = spi_spec_word(spec, SPI_INNER);
+    int kind = spi_spec_inner(spec, executor->stages++);
     bound->built = SPI_NEW(&executor->pool, spi_built_stage, 1);
     SPI_TRY(spi_pool_status(&executor->pool));
-    SPI_TRY(
-        spi_build_stage(&executor->operands, bound->step, inner == SPI_INNER_HOST, bound->built));
-
-    /* Pressure blocks are small: iterative solvers leave them to a direct
-     * one. */
-    const bool pressure_block = bound->step->target < 0;
-    const spi_backend *backend = backends[inner];
+    const spi_backend *backend;
+    SPI_TRY(spi_backend_of(kind, &backend));
+    SPI_TRY(spi_build_stage(&executor->operands, bound->step, spi_inner_can(kind, SPI_IS_THE_HOSTS),
+                            bound->built));
     if (spi_stage_is_diagonal(&bound->built->stage))
-        backend = &spi_inner_diagonal;
-    else if (pressure_block && (inner == SPI_INNER_CG || inner == SPI_INNER_GMRES))
-        backend = &spi_inner_static;
+        kind = SPI_INNER_DIAGONAL;
+    else if (bound->step->target < 0 && !spi_inner_can(kind, SPI_TAKES_PRESSURES))
+        kind = SPI_INNER_STATIC;
+    SPI_TRY(spi_backend_of(kind, &backend));
     const spi_inner_settings settings = {
         .threads = executor->request.threads,
-        .single = spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE,
+        .single = spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE &&
+                  (spi_inner_can(kind, SPI_HAS_SINGLE) || kind == SPI_INNER_DIAGONAL),
+        .perturbs = spi_spec_word(&executor->spec, SPI_INNER) == SPI_INNER_AUTO &&
+                    !spi_backend_exists(SPI_INNER_UMFPACK),
         .scaled = executor->operands.scaled,
         .ordering = (spi_ordering)spi_spec_word(spec, SPI_ORDERING),
         .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
         .rtol = spi_spec_number(spec, SPI_INNER_RTOL),
         .max_steps = (int64_t)spi_spec_number(spec, SPI_INNER_MAX_ITERATIONS),
         .restart = (int64_t)spi_spec_number(spec, SPI_INNER_RESTART),
+        .preconditioned = spi_spec_word(spec, SPI_INNER_PREC) == SPI_INNER_PREC_MULTIGRID,
+        .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE),
         .host = executor->request.host_inner,
         .cache = executor->request.cache};
     bound->owns_inner = true;
@@ -91,7 +89,8 @@ static sp_status bind_solve(spi_executor *executor, spi_bound_step *bound)
     executor->in_place = executor->program.count == 1 && !bound->built->unknown[0];
     for (int copy = 0; !executor->in_place && copy < bound->copies; copy++)
         SPI_TRY(bind_slots(executor, bound, copy, bound->built->unknown[copy]));
-    executor->apply_bytes += bound->inner->cost.entries * (bound->inner->settings.single ? 4 : 8);
+    executor->apply_bytes += bound->inner->cost.apply_bytes *
+                             (bound->inner->backend->kind == SPI_INNER_STATIC ? 1 : bound->copies);
     return SP_STATUS_OK;
 }
 
@@ -178,7 +177,7 @@ static sp_status build(spi_executor *executor)
                                .saddle = request->saddle,
                                .threads = request->threads,
                                .scaled = spi_spec_word(spec, SPI_SCALING) == SPI_SCALING_DIAGONAL};
-    if (spi_spec_word(spec, SPI_INNER) == SPI_INNER_HOST && !request->host_inner.solve)
+    if (spi_spec_any_inner(spec, SPI_IS_THE_HOSTS) && !request->host_inner.solve)
         return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
                         "inner=host needs a call of sp_prec_set_inner first");
     if (spi_spec_word(spec, SPI_ALPHA) == SPI_WORD_ESTIMATE) {
@@ -209,6 +208,9 @@ static sp_status build(spi_executor *executor)
             SPI_NEW(&executor->pool, double, (int64_t)SPI_BATCH * request->saddle->k->rows);
     }
     spi_pool_trim(&executor->pool);
+    for (int k = 0; k < executor->program.count; k++)
+        if (executor->bound[k].owns_inner)
+            spi_pool_trim(&executor->bound[k].inner->pool);
     total_costs(executor);
     return spi_pool_status(&executor->pool);
 }
@@ -238,8 +240,9 @@ static sp_status factor_with_floor(spi_executor *executor, const spi_bound_step 
     spi_inner *inner = bound->inner;
     const spi_built_stage *built = bound->built;
     const double floor = spi_spec_floor(&executor->spec, inner->settings.single);
-    const bool exact = !inner->varying && inner->backend != &spi_inner_host;
+    const bool exact = spi_inner_can(inner->backend->kind, SPI_IS_DIRECT);
     bool needed = built->floor && floor > 0 && bound->size > 0 &&
+                  !spi_inner_can(inner->backend->kind, SPI_HAS_LEVELS) &&
                   (exact || executor->request.saddle->right_null.rows > 0);
     if (!needed)
         return inner->backend->factor(inner);
@@ -264,8 +267,9 @@ static sp_status check_accuracy(const spi_executor *executor, spi_inner *inner)
     const double doubtful = inner->settings.single ? DOUBTFUL_SINGLE : DOUBTFUL_DOUBLE;
     double residual;
     SPI_TRY(spi_inner_probe(inner, &residual));
-    if (!(residual <=
-          (spi_spec_word(&executor->spec, SPI_INNER) == SPI_INNER_AUTO ? doubtful : USELESS)))
+    const bool has_fallback =
+        spi_spec_word(&executor->spec, SPI_INNER) == SPI_INNER_AUTO && !inner->settings.perturbs;
+    if (!(residual <= (has_fallback ? doubtful : USELESS)))
         return SPI_FAIL(
             SP_STATUS_SINGULAR,
             "the static factorization left a residual of %.1e in a probe; use %sinner=umfpack",

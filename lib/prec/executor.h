@@ -39,6 +39,7 @@ typedef struct {
     spi_request request; /* holds a reference to its saddle */
     spi_spec spec;       /* with the values in force */
     spi_program program;
+    int stages; /* that have been bound */
     spi_operands operands;
     spi_bound_step bound[SPI_MAX_STEPS];
     int64_t offset[SPI_REGISTERS + 1];
@@ -58,7 +59,16 @@ sp_status spi_executor_create(const spi_request *request, spi_executor **executo
 sp_status spi_executor_factor(spi_executor *executor, bool probe);
 void spi_executor_destroy(spi_executor *executor);
 
-/* For at most SPI_BATCH vectors. */
+/* How many vectors go through an exact solver's factors at once. */
+static inline int spi_executor_batch(const spi_executor *executor)
+{
+    return executor->in_place &&
+                   spi_inner_can(executor->bound[0].inner->backend->kind, SPI_IS_DIRECT)
+               ? SPI_WIDE_BATCH
+               : SPI_BATCH;
+}
+
+/* For at most that many. */
 sp_status spi_executor_apply(spi_executor *executor, int count, int64_t stride, const double *r,
                              double *z, bool transpose);
 

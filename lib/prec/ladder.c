@@ -5,24 +5,15 @@
 
 #include <string.h>
 
-/* Shift splitting with sound factors needs two to four steps. */
-#define SPLITTING_PATIENCE 6
-
 void spi_ladder_advance(spi_ladder *ladder, const char *why)
 {
     const spi_spec *left = &ladder->rung[ladder->current++];
-    spi_append(ladder->reason, sizeof ladder->reason, "; left %s in %s precision because %.*s",
+    spi_append(ladder->reason, sizeof ladder->reason, "; left %s %s because %.*s",
                left->recipe->name,
-               spi_spec_word(left, SPI_PRECISION) == SPI_PRECISION_SINGLE ? "single" : "double",
+               spi_spec_any_inner(left, SPI_HAS_LEVELS)                     ? "under multigrid"
+               : spi_spec_word(left, SPI_PRECISION) == SPI_PRECISION_SINGLE ? "in single precision"
+                                                                            : "in double precision",
                (int)strcspn(why, ";:"), why);
-}
-
-int64_t spi_ladder_patience(const spi_request *request, const spi_ladder *ladder)
-{
-    if (request->spec.recipe->write || ladder->current + 1 == ladder->count)
-        return 0;
-    return ladder->current == 0 && ladder->block_patience > 0 ? (int64_t)ladder->block_patience
-                                                              : SPLITTING_PATIENCE;
 }
 
 sp_status spi_ladder_climb(const spi_request *request, spi_ladder *ladder, spi_executor **executor)
@@ -37,18 +28,19 @@ sp_status spi_ladder_climb(const spi_request *request, spi_ladder *ladder, spi_e
         if (factored != SP_STATUS_OK)
             spi_append(why, sizeof why, "%s", sp_status_message());
         else if (!named && !last)
-            SPI_TRY(spi_trial_run(*executor, ladder->block_patience, why));
+            SPI_TRY(spi_trial_run(*executor, ladder->current >= ladder->approximate,
+                                  spi_ladder_patience(ladder, *executor), why));
         if (!why[0])
             return SP_STATUS_OK;
 
         spi_executor *next;
         const sp_status status = spi_ladder_next(request, ladder, &next);
-        /* A block method that is slow is still the best there is room for. */
-        if (status == SP_STATUS_MEMORY_LIMIT && factored == SP_STATUS_OK && ladder->current == 0 &&
-            ladder->block_patience > 0) {
+        /* An approximation that is slow is still the best there is room for. */
+        if (status == SP_STATUS_MEMORY_LIMIT && factored == SP_STATUS_OK &&
+            ladder->current < ladder->approximate) {
             spi_append(ladder->reason, sizeof ladder->reason, "; %s, but nothing stronger fits",
                        why);
-            ladder->count = 1;
+            ladder->count = ladder->current + 1;
             return SP_STATUS_OK;
         }
         if (status != SP_STATUS_OK)

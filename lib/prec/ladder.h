@@ -1,17 +1,20 @@
 /* What a set-up tries, from the cheapest to the most robust. A named method has itself and, with
- * inner=auto, itself under UMFPACK. `auto` has a block method where that promises to be quicker,
- * then shift splitting in single precision, in double, and under UMFPACK. */
+ * inner=auto, itself under UMFPACK. `auto` has multilevel and block methods where they promise
+ * to be quicker, then shift splitting in single precision, in double, and under UMFPACK. */
 #ifndef SPI_LADDER_H
 #define SPI_LADDER_H
 
 #include "prec/executor.h"
 
 #define SPI_REASON_SIZE 640
+#define SPI_MOST_RUNGS 8
 
 typedef struct {
     int count, current;
-    spi_spec rung[4];
-    double block_patience; /* steps of the block method that cost as much as the next rung */
+    spi_spec rung[SPI_MOST_RUNGS];
+    bool singular;         /* A seems to be */
+    int approximate;       /* how many of the first rungs are no exact splittings */
+    double direct_seconds; /* what the first of those that are would take */
     char reason[SPI_REASON_SIZE];
 } spi_ladder;
 
@@ -25,10 +28,16 @@ sp_status spi_ladder_next(const spi_request *request, const spi_ladder *ladder,
 sp_status spi_ladder_climb(const spi_request *request, spi_ladder *ladder, spi_executor **executor);
 /* Moves up a rung, and notes why. */
 void spi_ladder_advance(spi_ladder *ladder, const char *why);
-/* The steps after which a solve should think of the next rung, or 0 if there is none. */
-int64_t spi_ladder_patience(const spi_request *request, const spi_ladder *ladder);
+/* How many more steps with the current rung, which is not the last, cost as much as the next. */
+double spi_ladder_patience(const spi_ladder *ladder, const spi_executor *executor);
+
+/* Two of auto's choices with the host's options over them, for the subdomains of a distributed K:
+ * the shift splitting of a regular system, and that under multigrid. */
+sp_status spi_ladder_splitting(const spi_spec *host, bool single, spi_spec *spec);
+sp_status spi_ladder_monolithic(const spi_spec *host, const spi_saddle *saddle, spi_spec *spec);
 
 /* Runs a few steps of GMRES with one of auto's choices. `why` says what is poor, or is empty. */
-sp_status spi_trial_run(spi_executor *executor, double patience, char why[SPI_REASON_SIZE]);
+sp_status spi_trial_run(spi_executor *executor, bool splitting, double patience,
+                        char why[SPI_REASON_SIZE]);
 
 #endif

@@ -105,22 +105,6 @@ sp_status spi_operands_find_copies(spi_operands *operands)
     return SP_STATUS_OK;
 }
 
-/* Looks at rows spread over A, leaving out the Dirichlet columns that a host may have kept. */
-bool spi_seems_symmetric(const spi_saddle *saddle)
-{
-    const spi_csr *k = saddle->k;
-    for (int32_t q = 0; q < saddle->velocity.size; q += 1 + saddle->velocity.size / 1000) {
-        const int32_t i = saddle->velocity.index[q];
-        for (int64_t p = k->start[i]; !saddle->fixed[i] && p < k->start[i + 1]; p++) {
-            const int32_t j = k->col[p];
-            if (!saddle->is_pressure[j] && !saddle->fixed[j] &&
-                fabs(k->val[p] - spi_csr_at(k, j, i)) > 1e-8 * fabs(saddle->weight[i]))
-                return false;
-        }
-    }
-    return true;
-}
-
 sp_status spi_operands_traits(spi_operands *operands, const spi_spec *spec, spi_traits *traits)
 {
     const spi_saddle *saddle = operands->saddle;

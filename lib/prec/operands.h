@@ -24,8 +24,6 @@ sp_status spi_operands_velocities(spi_operands *operands, int component, const s
 sp_status spi_operands_matrix(spi_operands *operands, spi_operand operand, const spi_csr **matrix);
 /* Sets `copies`, and `first_block` if there are several. */
 sp_status spi_operands_find_copies(spi_operands *operands);
-/* Whether A is, going by a sample. */
-bool spi_seems_symmetric(const spi_saddle *saddle);
 sp_status spi_operands_traits(spi_operands *operands, const spi_spec *spec, spi_traits *traits);
 
 /* The matrix of a solve step. It serves `copies` components, whose unknowns in K are listed. */
@@ -40,6 +38,16 @@ typedef struct {
 /* `velocities_first` keeps it from standing on K itself, which is in the host's order. */
 sp_status spi_build_stage(spi_operands *operands, const spi_step *step, bool velocities_first,
                           spi_built_stage *built);
+
+/* character.c: whether A is symmetric; is singular, which a shift of the pressures alone cannot
+ * mend; has coefficients that jump; is like a mass matrix, as in Darcy flow or a short time step.
+ */
+bool spi_seems_symmetric(const spi_saddle *saddle);
+bool spi_seems_singular(const spi_saddle *saddle);
+bool spi_seems_to_jump(const spi_saddle *saddle);
+bool spi_seems_a_mass(const spi_saddle *saddle);
+/* Whether A couples no two velocity components, which are paired. */
+bool spi_seems_uncoupled(const spi_saddle *saddle);
 
 sp_status spi_estimate_alpha(const spi_operands *operands, spi_estimate estimate, double *alpha);
 

@@ -1,10 +1,17 @@
 /* The handle: its life, its options, and apply. */
 #include "prec/prec.h"
 
-#include "factor/static/numeric.h"
 #include "sparse/vector.h"
 
 #include <string.h>
+
+static void wish_for(sp_prec *prec, const spi_spec *spec)
+{
+    const int threads = (int)spi_spec_number(spec, SPI_THREADS);
+    if (threads > 0)
+        prec->system->prec_threads = threads;
+    prec->wishes.spec = *spec;
+}
 
 sp_status sp_prec_create(sp_system *system, const char *spec, sp_prec **prec)
 {
@@ -18,7 +25,7 @@ sp_status sp_prec_create(sp_system *system, const char *spec, sp_prec **prec)
         return spi_out_of_memory();
     atomic_init(&self->references, 1);
     self->system = spi_system_retain(system);
-    self->wishes.spec = parsed;
+    wish_for(self, &parsed);
     *prec = self;
     return SP_STATUS_OK;
 }
@@ -81,10 +88,10 @@ sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const
     for (int64_t v = 0; v < count; v++)
         if (!spi_is_finite((spi_space){size, prec->active.request.threads}, r + v * stride))
             return spi_check_finite("r", size, r + v * stride);
-    for (int64_t v = 0; v < count; v += SPI_BATCH)
-        SPI_TRY(spi_executor_apply(prec->active.executor, (int)SPI_MIN(SPI_BATCH, count - v),
-                                   stride, r + v * stride, z + v * stride,
-                                   flags & SP_FLAG_TRANSPOSE));
+    const int batch = spi_executor_batch(prec->active.executor);
+    for (int64_t v = 0; v < count; v += batch)
+        SPI_TRY(spi_executor_apply(prec->active.executor, (int)SPI_MIN(batch, count - v), stride,
+                                   r + v * stride, z + v * stride, flags & SP_FLAG_TRANSPOSE));
     prec->applications += count;
     return SP_STATUS_OK;
 }
@@ -107,7 +114,7 @@ int sp_prec_callback(void *prec, const double *r, double *z)
 static sp_status adopt(sp_prec *prec, const spi_spec *spec)
 {
     SPI_TRY(spi_spec_check_values(spec));
-    prec->wishes.spec = *spec;
+    wish_for(prec, spec);
     prec->wishes_changed = true;
     return SP_STATUS_OK;
 }
@@ -188,15 +195,17 @@ static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
             return spi_query(wished, NULL, 0, key, found);
     }
     spi_options in_force = executor->spec.options;
-    double steps = 0, capped = 0;
+    double steps = 0, capped = 0, levels = 0;
     bool dissected = false;
     for (int k = 0; k < executor->program.count; k++)
         if (executor->bound[k].owns_inner) {
             steps += (double)executor->bound[k].inner->steps;
             capped += (double)executor->bound[k].inner->capped;
+            levels = SPI_MAX(levels, executor->bound[k].inner->levels);
             dissected |= executor->bound[k].inner->dissected;
         }
-    in_force.value[SPI_INNER].word = SPI_MAX(in_force.value[SPI_INNER].word, SPI_INNER_STATIC);
+    if (in_force.value[SPI_INNER].word == SPI_INNER_AUTO)
+        in_force.value[SPI_INNER].word = SPI_INNER_STATIC;
     in_force.value[SPI_ORDERING].word = dissected ? SPI_ORDER_DISSECTION : SPI_ORDER_AMD;
     in_force.value[SPI_SIMD].word =
         (int)spi_simd_available((spi_simd)in_force.value[SPI_SIMD].word);
@@ -218,6 +227,7 @@ static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
         {"factorizations", (double)prec->factorizations, NULL},
         {"applications", (double)prec->applications, NULL},
         {"inner_iterations", steps, NULL},
+        {"levels", levels, NULL},
         {"inner_capped", capped, NULL},
         {"analyse_seconds", prec->analyse_seconds, NULL},
         {"factor_seconds", prec->factor_seconds, NULL},

@@ -38,6 +38,15 @@ static inline bool spi_prec_is_auto(const sp_prec *prec)
     return !prec->active.request.spec.recipe->write;
 }
 
+/* The steps after which a solve should think of the next rung, or 0 if there is none. */
+static inline int64_t spi_prec_patience(const sp_prec *prec)
+{
+    const spi_ladder *ladder = &prec->active.ladder;
+    return spi_prec_is_auto(prec) && ladder->current + 1 < ladder->count
+               ? (int64_t)spi_ladder_patience(ladder, prec->active.executor)
+               : 0;
+}
+
 /* Moves auto to its next rung. If that fails it stays where it is, for good. */
 sp_status spi_prec_strengthen(sp_prec *prec, const char *why);
 

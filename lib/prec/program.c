@@ -132,6 +132,10 @@ static void solve_schur(spi_program *p, const spi_parameters *v)
     case SPI_SCHUR_MASS:
         solve_pressure(p, (spi_pressure_sum){.Q = 1 / v->viscosity, .C = 1});
         break;
+    case SPI_SCHUR_WEIGHTS: /* 1 to 3 times the weights is the lumped mass over the local viscosity
+                             */
+        solve_pressure(p, (spi_pressure_sum){.weight = 2, .C = 1});
+        break;
     case SPI_SCHUR_SIMPLE:
         solve_pressure(p, (spi_pressure_sum){.BDBt = 1, .C = 1});
         break;
@@ -183,13 +187,15 @@ bool spi_same_matrix(const spi_step *a, const spi_step *b)
            (a->target < 0) == (b->target < 0) && (a->source < 0) == (b->source < 0) &&
            m->eye == k->eye && m->A == k->A && m->H == k->H && m->S == k->S && m->HS == k->HS &&
            m->X == k->X && n->eye == l->eye && n->C == l->C && n->BBt == l->BBt &&
-           n->BDBt == l->BDBt && n->Q == l->Q && n->W == l->W && n->Y == l->Y && n->Ap == l->Ap;
+           n->BDBt == l->BDBt && n->Q == l->Q && n->W == l->W && n->Y == l->Y && n->Ap == l->Ap &&
+           n->weight == l->weight;
 }
 
 bool spi_may_be_singular(const spi_step *step)
 {
     const spi_pressure_sum *n = &step->n;
-    return step->source >= 0 && n->eye == 0 && n->Q == 0 && n->W == 0 && n->Y == 0;
+    return step->source >= 0 && n->eye == 0 && n->Q == 0 && n->W == 0 && n->Y == 0 &&
+           n->weight == 0;
 }
 
 double spi_schur_ratio(const spi_step *step, double eye)

@@ -17,9 +17,9 @@ typedef struct {
 } spi_velocity_sum;
 
 /* Coefficients of a pressure block. BDBt is B inverse(diag A) Bt; Q is the mass matrix; W is
- * diag Q, or the pressure weights without a Q; Ap is the Laplacian. */
+ * diag Q, or the pressure weights without a Q; Ap is the Laplacian; `weight` is the weights. */
 typedef struct {
-    double eye, C, BBt, BDBt, Q, W, Y, Ap;
+    double eye, C, BBt, BDBt, Q, W, Y, Ap, weight;
 } spi_pressure_sum;
 
 /* U and P hold the argument and the result. The others start as zeros. */
@@ -69,6 +69,8 @@ typedef struct {
 } spi_step;
 
 #define SPI_MAX_STEPS 32
+/* The most matrices that a program solves with. */
+#define SPI_MAX_STAGES 4
 
 typedef struct {
     double constant; /* P is this times the product of the stages */
@@ -83,6 +85,7 @@ typedef enum {
     SPI_SCHUR_LSC,
     SPI_SCHUR_PCD,
     SPI_SCHUR_HOST,
+    SPI_SCHUR_WEIGHTS,
 } spi_schur;
 
 /* What a recipe may depend on. */

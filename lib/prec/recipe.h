@@ -3,6 +3,7 @@
 #define SPI_RECIPE_H
 
 #include "core/options.h"
+#include "factor/abilities.h"
 #include "prec/program.h"
 
 /* The rows of the option table. The numeric parameters come first. */
@@ -24,21 +25,18 @@ enum {
     SPI_SIMD,
     SPI_THREADS,
     SPI_MEMORY_LIMIT,
-    SPI_SOLVES,
+    SPI_INNER_PREC,
+    SPI_COARSE_SIZE,
+    SPI_OLD_FACTORS,
+    SPI_STAGE_INNER, /* one for each stage */
+    SPI_SOLVES = SPI_STAGE_INNER + SPI_MAX_STAGES,
 };
 
 /* The words of some rows. */
 enum { SPI_WORD_AUTO, SPI_WORD_ESTIMATE };
-enum {
-    SPI_INNER_AUTO,
-    SPI_INNER_STATIC,
-    SPI_INNER_CHOLMOD,
-    SPI_INNER_UMFPACK,
-    SPI_INNER_CG,
-    SPI_INNER_GMRES,
-    SPI_INNER_HOST
-};
+enum { SPI_INNER_PREC_NONE, SPI_INNER_PREC_MULTIGRID };
 enum { SPI_SCALING_NONE, SPI_SCALING_DIAGONAL };
+enum { SPI_OLD_RELEASE, SPI_OLD_KEEP };
 enum { SPI_PRECISION_DOUBLE, SPI_PRECISION_SINGLE };
 
 /* A default is a multiple of a size of the matrix: a, a typical diagonal entry of A, and w, one of
@@ -103,6 +101,16 @@ static inline double spi_spec_number(const spi_spec *spec, int row)
 {
     return spec->options.value[row].number;
 }
+
+/* The inner solver of a stage, which are numbered in the order in which apply first uses them. */
+static inline int spi_spec_inner(const spi_spec *spec, int stage)
+{
+    const int own = spi_spec_word(spec, SPI_STAGE_INNER + stage);
+    return own != SPI_INNER_AUTO ? own : spi_spec_word(spec, SPI_INNER);
+}
+
+/* Whether `inner`, or that of any stage, has the ability. */
+bool spi_spec_any_inner(const spi_spec *spec, spi_ability ability);
 
 /* Puts the options that `host` was given over those of one of auto's own choices. */
 void spi_spec_overlay(spi_spec *spec, const spi_spec *host);

@@ -26,18 +26,23 @@ static sp_status plan(sp_prec *prec)
 /* Factors `attempt`, which it takes over, in the place of the active one.
  *
  * Two sets of factors would double the peak memory, so the old ones go first, and are computed
- * again if the new ones fail. Those of a host's inner solver might not come back, and stay. */
+ * again if the new ones fail. Those of a host's inner solver might not come back, and stay, as all
+ * do with old_factors=keep. */
 static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
 {
     spi_executor **old = &prec->active.executor;
     spi_request undo = {0};
-    if (*old && spi_spec_word(&(*old)->spec, SPI_INNER) != SPI_INNER_HOST) {
+    if (*old && !spi_spec_any_inner(&(*old)->spec, SPI_IS_THE_HOSTS) &&
+        spi_spec_word(&attempt.request.spec, SPI_OLD_FACTORS) == SPI_OLD_RELEASE) {
         undo = (*old)->request;
         spi_saddle_retain(undo.saddle);
         spi_executor_destroy(*old);
         *old = NULL;
     }
-    if (spi_spec_word(&attempt.executor->spec, SPI_INNER) > SPI_INNER_STATIC)
+    /* The old factors' pages are worth keeping only for new ones that take them over at once. */
+    if (attempt.executor->stages == 0 ||
+        !spi_spec_any_inner(&attempt.executor->spec, SPI_HAS_SINGLE) ||
+        spi_spec_any_inner(&attempt.executor->spec, SPI_HAS_LEVELS))
         spi_pool_free(&prec->cache.spare);
     const sp_status status = spi_ladder_climb(&attempt.request, &attempt.ladder, &attempt.executor);
     if (status == SP_STATUS_OK) {
@@ -52,7 +57,8 @@ static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
                             spi_executor_factor(*old, false) != SP_STATUS_OK)) {
             spi_executor_destroy(*old);
             *old = NULL;
-            spi_append(cause, sizeof cause, "; the earlier set-up was lost as well");
+            spi_append(cause, sizeof cause,
+                       "; the earlier set-up was lost as well, which old_factors=keep prevents");
         }
         spi_set_message("%s", cause);
     }

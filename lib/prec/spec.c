@@ -16,12 +16,12 @@ static const spi_option option_table[] = {
                    .help = "g in the formula; auto follows the matrix's scale"},
     [SPI_VISCOSITY] = {"viscosity", SPI_POSITIVE, 0, INFINITY, .words = {"auto"},
                        .help = "for schur=mass, where Z = Q/viscosity + C; auto infers it"},
-    [SPI_SCHUR] = {"schur", SPI_WORD, .words = {"auto", "mass", "simple", "lsc", "pcd", "host"},
-                   .help = "Z: auto, mass, simple, lsc, pcd or host"},
-    [SPI_INNER] = {"inner", SPI_WORD,
-                   .words = {"auto", "static", "cholmod", "umfpack", "cg", "gmres", "host"},
+    [SPI_SCHUR] = {"schur", SPI_WORD,
+                   .words = {"auto", "mass", "simple", "lsc", "pcd", "host", "weights"},
+                   .help = "Z: auto, mass, weights, simple, lsc, pcd or host"},
+    [SPI_INNER] = {"inner", SPI_WORD, .words = {SPI_INNER_WORDS},
                    .help = "auto (static, or umfpack where that is inaccurate), static, cholmod, "
-                           "umfpack, cg, gmres or host"},
+                           "umfpack, multigrid, ilu, cg, gmres or host"},
     [SPI_INNER_RTOL] = {"inner_rtol", SPI_POSITIVE, 0, 1, 1e-2,
                         .help = "the tolerance of inner=cg and gmres (0.01)"},
     [SPI_INNER_MAX_ITERATIONS] = {"inner_max_iterations", SPI_INTEGER, 1, 1e15, 100,
@@ -35,8 +35,10 @@ static const spi_option option_table[] = {
     [SPI_FLOOR] = {"floor", SPI_REAL, 0, 1, .words = {"auto"},
                    .help = "the relative shift that a singular stage gets; auto is 1e-8, or 1e-5 "
                            "in single precision"},
-    [SPI_ORDERING] = {"ordering", SPI_WORD, .words = {"auto", "amd", "dissection"},
-                      .help = "of the static solver: auto, amd or dissection"},
+    [SPI_ORDERING] =
+        {"ordering", SPI_WORD, .words = {"auto", "amd", "dissection"},
+         .help =
+             "of the static solver: auto, amd or dissection; cholmod and umfpack always use amd"},
     [SPI_SIMD] = {"simd", SPI_WORD, .words = {"auto", "portable", "avx2", "avx512"},
                   .help = "the widest instructions to use, if the processor has them: auto, "
                           "portable, avx2 or avx512"},
@@ -44,6 +46,19 @@ static const spi_option option_table[] = {
                      .help = "auto takes the system's"},
     [SPI_MEMORY_LIMIT] = {"memory_limit", SPI_BYTES, 1, INFINITY, INFINITY, .words = {"none"},
                           .help = "the most bytes that set-up may predict, such as 2G"},
+    [SPI_INNER_PREC] = {"inner_prec", SPI_WORD, .words = {"none", "multigrid"},
+                        .help = "the preconditioner of inner=cg and gmres: none or multigrid"},
+    [SPI_COARSE_SIZE] = {"coarse_size", SPI_INTEGER, 1, INT32_MAX, .words = {"auto"},
+                         .help = "the most unknowns that multigrid factors on its coarsest level"},
+    [SPI_OLD_FACTORS] =
+        {"old_factors", SPI_WORD, .words = {"release", "keep"},
+         .help = "release them before a new set-up, or keep them until it has succeeded"},
+    [SPI_STAGE_INNER] =
+        {"stage0_inner", SPI_WORD, .words = {SPI_INNER_WORDS},
+         .help = "the solver of the first matrix that apply solves with; auto is `inner`"},
+    {"stage1_inner", SPI_WORD, .words = {SPI_INNER_WORDS}, .help = "the same for the second"},
+    {"stage2_inner", SPI_WORD, .words = {SPI_INNER_WORDS}, .help = "the same for the third"},
+    {"stage3_inner", SPI_WORD, .words = {SPI_INNER_WORDS}, .help = "the same for the fourth"},
     [SPI_SOLVES] = {"solves", SPI_INTEGER, 1, 1e15, 1,
                     .help = "a hint: how many solves will share one set-up (1)"},
 };
@@ -56,7 +71,8 @@ void spi_spec_init(spi_spec *spec, const spi_recipe *recipe)
     if (recipe->traits & SPI_HAS_SCHUR)
         allowed |= SPI_BIT(SPI_SCHUR);
     if (!recipe->write)
-        allowed = (allowed | SPI_BIT(SPI_SOLVES)) & ~SPI_BIT(SPI_FLOOR);
+        allowed = (allowed | SPI_BIT(SPI_SOLVES)) & ~SPI_BIT(SPI_FLOOR) &
+                  ~(SPI_BIT(SPI_SOLVES) - SPI_BIT(SPI_STAGE_INNER));
     for (int row = 0; row < SPI_PARAMETERS; row++)
         if (recipe->parameter[row].unit != SPI_ABSENT)
             allowed |= SPI_BIT(row);
@@ -124,19 +140,58 @@ sp_status spi_published_alpha(spi_estimate estimate, const spi_norms *norms, dou
     return SP_STATUS_OK;
 }
 
+bool spi_spec_any_inner(const spi_spec *spec, spi_ability ability)
+{
+    bool any = spi_inner_can(spi_spec_word(spec, SPI_INNER), ability);
+    for (int stage = 0; stage < SPI_MAX_STAGES; stage++)
+        any |= spi_inner_can(spi_spec_inner(spec, stage), ability);
+    return any;
+}
+
 /* Options may be set one by one in any order, so those that need each other meet only here. */
 static sp_status check_combination(const spi_spec *spec)
 {
+    static const struct {
+        int row;
+        spi_ability ability;
+        const char *solvers;
+    } needs[] = {{SPI_INNER_RTOL, SPI_ITERATES, "cg or gmres"},
+                 {SPI_INNER_MAX_ITERATIONS, SPI_ITERATES, "cg or gmres"},
+                 {SPI_INNER_PREC, SPI_ITERATES, "cg or gmres"},
+                 {SPI_INNER_RESTART, SPI_RESTARTS, "gmres"}};
+    for (int k = 0; k < SPI_COUNT(needs); k++)
+        if (spi_options_given(&spec->options, needs[k].row) &&
+            !spi_spec_any_inner(spec, needs[k].ability))
+            return SPI_FAIL(SP_STATUS_BAD_OPTION, "%s means nothing without inner=%s",
+                            option_table[needs[k].row].key, needs[k].solvers);
     const int inner = spi_spec_word(spec, SPI_INNER);
-    for (int row = SPI_INNER_RTOL; row <= SPI_INNER_RESTART; row++)
-        if (spi_options_given(&spec->options, row) && inner != SPI_INNER_GMRES &&
-            (inner != SPI_INNER_CG || row == SPI_INNER_RESTART))
-            return SPI_FAIL(SP_STATUS_BAD_OPTION, "%s means nothing without inner=%sgmres",
-                            option_table[row].key, row == SPI_INNER_RESTART ? "" : "cg or ");
-    if (spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE && inner > SPI_INNER_STATIC)
+    const bool single = spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE;
+    if (single && !spi_spec_any_inner(spec, SPI_HAS_SINGLE))
         return SPI_FAIL(SP_STATUS_BAD_OPTION,
                         "precision=single needs inner=static or auto; inner=%s works in double",
                         option_table[SPI_INNER].words[inner]);
+    if (!single && spi_options_given(&spec->options, SPI_PRECISION) &&
+        !spi_spec_any_inner(spec, SPI_HAS_DOUBLE))
+        return SPI_FAIL(SP_STATUS_BAD_OPTION,
+                        "inner=%s keeps its matrices in single precision; leave precision out",
+                        option_table[SPI_INNER].words[inner]);
+    return SP_STATUS_OK;
+}
+
+static sp_status check_stages(const spi_spec *spec, const spi_program *program)
+{
+    int stages = 0;
+    for (int k = 0; k < program->count; k++) {
+        bool repeated = program->step[k].action != SPI_SOLVE;
+        for (int earlier = 0; earlier < k; earlier++)
+            repeated |= spi_same_matrix(&program->step[earlier], &program->step[k]);
+        stages += !repeated;
+    }
+    for (int row = SPI_STAGE_INNER + stages; row < SPI_STAGE_INNER + SPI_MAX_STAGES; row++)
+        if (spi_spec_word(spec, row) != SPI_INNER_AUTO)
+            return SPI_FAIL(
+                SP_STATUS_BAD_OPTION, "%s means nothing here: %s has %d stage%s, from 0",
+                option_table[row].key, spec->recipe->name, stages, stages == 1 ? "" : "s");
     return SP_STATUS_OK;
 }
 
@@ -180,8 +235,7 @@ static sp_status settle_schur(spi_spec *spec, const spi_traits *traits)
 /* A small pressure shift leaves an iterative inner solver a very ill-conditioned operator. */
 static double default_factor(const spi_spec *spec, spi_default rule)
 {
-    const int inner = spi_spec_word(spec, SPI_INNER);
-    if (inner != SPI_INNER_CG && inner != SPI_INNER_GMRES)
+    if (!spi_spec_any_inner(spec, SPI_ITERATES))
         return rule.factor;
     if (rule.unit == SPI_UNIT_W || rule.unit == SPI_UNIT_LESSER)
         return fmax(rule.factor, 0.1);
@@ -218,7 +272,9 @@ sp_status spi_spec_compile(spi_spec *spec, const spi_traits *traits, spi_program
                                              value[SPI_GAMMA].number, value[SPI_VISCOSITY].number,
                                              (spi_schur)value[SPI_SCHUR].word, traits->dim,
                                              traits->has_x, traits->has_y});
-    return SP_STATUS_OK;
+    if (!spi_spec_any_inner(spec, SPI_HAS_DOUBLE))
+        value[SPI_PRECISION].word = SPI_PRECISION_SINGLE;
+    return check_stages(spec, program);
 }
 
 double spi_spec_floor(const spi_spec *spec, bool single)

@@ -103,17 +103,12 @@ static sp_status sum_saddle(spi_operands *operands, const spi_step *step, spi_cs
     SPI_TRY(spi_csr_extract(&scratch, saddle->k, pressure, velocity, NULL, operands->threads, &d));
     SPI_TRY(spi_csr_stack(operands->pool, &m, &g, &d, &n, operands->threads, matrix));
 
-    const bool paired = saddle->node && step->component < 0 && spi_csr_count(&m) > 0;
     int32_t *unknown =
         SPI_GROW(operands->pool, int32_t, velocity->index, velocity->size, matrix->rows);
-    int32_t *node = paired ? SPI_NEW(operands->pool, int32_t, matrix->rows) : NULL;
     SPI_TRY(spi_pool_status(operands->pool));
     for (int32_t q = 0; q < pressure->size; q++)
         unknown[velocity->size + q] = pressure->index[q];
-    for (int32_t q = 0; node && q < matrix->rows; q++)
-        node[q] = q < velocity->size ? velocity->place[saddle->node[unknown[q]]] : q;
     built->unknown[0] = unknown;
-    built->stage.node = node;
     return SP_STATUS_OK;
 }
 
@@ -156,9 +151,27 @@ static sp_status describe_rows(const spi_operands *operands, const spi_step *ste
     spi_pool *pool = operands->pool;
     spi_stage *stage = &built->stage;
     const int32_t size = stage->a->rows, *unknown = built->unknown[0];
-    double *row_scale = unknown ? SPI_NEW(pool, double, size) : saddle->row_scale;
-    double *col_scale = unknown ? SPI_NEW(pool, double, size) : saddle->col_scale;
-    int8_t *is_pressure = unknown ? SPI_NEW(pool, int8_t, size) : saddle->is_pressure;
+    const spi_csr *matrix = stage->a, *null = &saddle->right_null;
+    /* Without A the velocities of a node have nothing in common. */
+    const bool paired = step->m.A != 0 || step->m.H != 0 || step->m.S != 0;
+    spi_stage whole = {.a = saddle->k,
+                       .row_scale = saddle->row_scale,
+                       .col_scale = saddle->col_scale,
+                       .is_pressure = saddle->is_pressure,
+                       .node = paired ? saddle->node : NULL,
+                       .field = saddle->field,
+                       .fixed = saddle->fixed,
+                       .group = saddle->group};
+    for (int32_t v = 0; v < null->rows; v++)
+        whole.has_null_velocities |=
+            !saddle->is_pressure[null->col[null->start[v]]] && step->target >= 0;
+    whole.has_null_space =
+        whole.has_null_velocities || (null->rows > 0 && spi_may_be_singular(step));
+    *stage = whole;
+    if (unknown)
+        SPI_TRY(spi_stage_restrict(pool, &whole, size, unknown, stage));
+    stage->a = matrix;
+    const int8_t *is_pressure = stage->is_pressure;
     built->shift = SPI_NEW(pool, double, size);
     built->floor = spi_may_be_singular(step) ? SPI_ZEROS(pool, double, size) : NULL;
     SPI_TRY(spi_pool_status(pool));
@@ -167,23 +180,17 @@ static sp_status describe_rows(const spi_operands *operands, const spi_step *ste
         step->target < 0 ? 1 : spi_schur_ratio(step, operands->scaled ? 1 : 1 / saddle->typical[0]);
     for (int32_t q = 0; q < size; q++) {
         const int32_t i = unknown ? unknown[q] : q;
-        if (unknown) {
-            row_scale[q] = saddle->row_scale[i];
-            col_scale[q] = saddle->col_scale[i];
-            is_pressure[q] = saddle->is_pressure[i];
-        }
         built->shift[q] = (is_pressure[q] ? step->n.eye : step->m.eye) *
                           spi_operands_diagonal(operands, SPI_EYE, i);
         if (is_pressure[q] && step->n.W != 0)
             built->shift[q] += step->n.W * spi_operands_diagonal(operands, SPI_W, i);
+        if (is_pressure[q])
+            built->shift[q] += step->n.weight * saddle->weight[i];
         if (is_pressure[q] && built->floor)
             built->floor[q] =
                 step->n.Ap != 0 ? spi_csr_at(stage->a, q, q) : ratio * saddle->weight[i];
     }
     stage->shift = built->shift;
-    stage->row_scale = row_scale;
-    stage->col_scale = col_scale;
-    stage->is_pressure = is_pressure;
     stage->singular_corner = built->floor != NULL;
     return SP_STATUS_OK;
 }
@@ -202,7 +209,6 @@ sp_status spi_build_stage(spi_operands *operands, const spi_step *step, bool vel
         SPI_TRY(sum_velocity_block(operands, step, matrix, built));
     } else if (is_shifted_k(step) && !velocities_first) {
         *matrix = *saddle->k;
-        built->stage.node = saddle->node;
     } else {
         SPI_TRY(sum_saddle(operands, step, matrix, built));
     }

@@ -8,16 +8,17 @@
 
 #include <math.h>
 
+#define TRIAL_STEPS 4
 /* What one application of a splitting has to leave of a random right-hand side to pass at once. */
 #define CONVINCING 2e-3
 
-/* Failing that, it gets this many steps for this reduction. */
-#define SPLITTING_STEPS 6
-#define SPLITTING_REDUCTION 1e-10
-/* A block method that leaves the share q of a random pressure residual after BLOCK_STEPS needs
+/* Failing that it gets a few steps, in which it has to keep the pace of a solve that gains
+ * SOLVE_DECADES within the ladder's patience. The first steps are the quickest, so that is more
+ * than a solve needs. */
+#define SOLVE_DECADES 14
+/* A block method that leaves the share q of a random pressure residual after TRIAL_STEPS needs
  * about BLOCK_RATE / -log q steps for a solve. That holds within a factor of two on cavities with
  * viscosities from 1 to 0.001, on structured and unstructured meshes. */
-#define BLOCK_STEPS 4
 #define BLOCK_RATE 85
 
 typedef struct {
@@ -63,7 +64,8 @@ static sp_status convinces_at_once(trial *t, double *b, double *x, double *r, bo
     return SP_STATUS_OK;
 }
 
-sp_status spi_trial_run(spi_executor *executor, double patience, char why[SPI_REASON_SIZE])
+sp_status spi_trial_run(spi_executor *executor, bool splitting, double patience,
+                        char why[SPI_REASON_SIZE])
 {
     SPI_SCRATCH(scratch);
     const spi_saddle *saddle = executor->request.saddle;
@@ -72,7 +74,6 @@ sp_status spi_trial_run(spi_executor *executor, double patience, char why[SPI_RE
            *x = SPI_NEW(&scratch, double, t.space.size);
     double *r = SPI_NEW(&scratch, double, t.space.size);
     SPI_TRY(spi_pool_status(&scratch));
-    const bool splitting = executor->program.count == 1;
     bool convinced = false;
     if (splitting)
         SPI_TRY(convinces_at_once(&t, b, x, r, &convinced));
@@ -91,7 +92,9 @@ sp_status spi_trial_run(spi_executor *executor, double patience, char why[SPI_RE
     }
     spi_clear(t.space, x);
     const double size = spi_norm(t.space, saddle->row_scale, b);
-    t.target = (splitting ? SPLITTING_REDUCTION : exp(-BLOCK_RATE / patience)) * size;
+    t.target = (splitting ? pow(10, -fmax(2, SOLVE_DECADES * TRIAL_STEPS / patience))
+                          : exp(-BLOCK_RATE / patience)) *
+               size;
     spi_workspace work = {0};
     spi_iteration it = {.space = t.space,
                         .cycle = spi_gmres,
@@ -100,7 +103,7 @@ sp_status spi_trial_run(spi_executor *executor, double patience, char why[SPI_RE
                         .precondition = precondition,
                         .judge = judge,
                         .weight = saddle->row_scale,
-                        .max_steps = splitting ? SPLITTING_STEPS : BLOCK_STEPS,
+                        .max_steps = TRIAL_STEPS,
                         .work = &work};
     const sp_status status = spi_iterate(&it, b, x, true);
     spi_workspace_free(&work);

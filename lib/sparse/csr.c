@@ -3,6 +3,7 @@
 
 #include "core/parallel.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 int32_t spi_csr_part(const spi_csr *a, int part, int parts)
@@ -72,6 +73,32 @@ static void sort_row(int64_t length, int32_t *col, double *val)
             col[q] = j;
             val[q] = v;
         }
+}
+
+static int ascending(const void *a, const void *b)
+{
+    return *(const int32_t *)a - *(const int32_t *)b;
+}
+
+/* A short list is sorted by counting the smaller indices, which vectorises and never branches. */
+void spi_sort_indices(int64_t count, int32_t *index)
+{
+    enum { SHORT = 96 };
+    if (count > SHORT) {
+        qsort(index, (size_t)count, sizeof *index, ascending);
+        return;
+    }
+    int32_t copy[SHORT + 8];
+    const int padded = ((int)count + 7) & -8;
+    memcpy(copy, index, (size_t)count * sizeof *index);
+    for (int k = 0; k < 8; k++)
+        copy[count + k] = INT32_MAX;
+    for (int k = 0; k < count; k++) {
+        int32_t smaller = 0;
+        for (int j = 0; j < padded; j++)
+            smaller += copy[j] < copy[k];
+        index[smaller] = copy[k];
+    }
 }
 
 /* Sums duplicates in the order given, so that equal blocks of an element-wise assembly stay equal

@@ -5,6 +5,8 @@
 
 #include "core/pool.h"
 
+#include <string.h>
+
 typedef struct {
     int32_t rows, cols;
     int64_t *start; /* rows + 1 */
@@ -17,19 +19,37 @@ static inline int64_t spi_csr_count(const spi_csr *a)
     return a->start[a->rows];
 }
 
-/* Entry (i, j), or 0 if it is not stored. */
-static inline double spi_csr_at(const spi_csr *a, int32_t i, int32_t j)
+/* Where entry (i, j) is stored, or -1. */
+static inline int64_t spi_csr_find(const spi_csr *a, int32_t i, int32_t j)
 {
     int64_t p = a->start[i], length = a->start[i + 1] - p;
     if (length == 0)
-        return 0;
+        return -1;
     while (length > 1) {
         const int64_t half = length / 2;
         p += a->col[p + half] <= j ? half : 0;
         length -= half;
     }
-    return a->col[p] == j ? a->val[p] : 0;
+    return a->col[p] == j ? p : -1;
 }
+
+/* Entry (i, j), or 0 if it is not stored. */
+static inline double spi_csr_at(const spi_csr *a, int32_t i, int32_t j)
+{
+    const int64_t p = spi_csr_find(a, i, j);
+    return p < 0 ? 0 : a->val[p];
+}
+
+/* Whether two rows have the same pattern. */
+static inline bool spi_csr_same_row(const spi_csr *a, int32_t i, int32_t j)
+{
+    const int64_t length = a->start[i + 1] - a->start[i];
+    return length == a->start[j + 1] - a->start[j] &&
+           memcmp(a->col + a->start[i], a->col + a->start[j], (size_t)length * sizeof *a->col) == 0;
+}
+
+/* They are distinct, and not negative. */
+void spi_sort_indices(int64_t count, int32_t *index);
 
 /* The first row of part `part`, when the rows are cut into `parts` with equally many entries. */
 int32_t spi_csr_part(const spi_csr *a, int part, int parts);
@@ -80,6 +100,9 @@ sp_status spi_csr_product(spi_pool *pool, const spi_csr *a, const double *d, con
 void spi_csr_multiply(const spi_csr *a, const double *x, double *y, int threads);
 void spi_csr_multiply_add(const spi_csr *a, bool transpose, double alpha, const double *x,
                           double *y, int threads);
+/* y = |a| x, or with the transpose. */
+void spi_csr_multiply_magnitudes(const spi_csr *a, bool transpose, const double *x, double *y,
+                                 int threads);
 /* y += alpha diag(a, ..., a) x, for 2 or 3 copies of a square a, in one pass over it. */
 void spi_csr_multiply_copies(const spi_csr *a, int copies, double alpha, const double *x, double *y,
                              int threads);

@@ -12,12 +12,25 @@ bool spi_is_finite(spi_space space, const double *x)
 {
     const int parts = TEAM(space);
     bool finite[SPI_MAX_THREADS];
-    SPI_PARALLEL_FOR(parts)
-    for (int part = 0; part < parts; part++) {
+    SPI_EACH_PART(parts, {
         const int64_t first = spi_part(space.size, part, parts);
         finite[part] = spi_all_finite(spi_part(space.size, part + 1, parts) - first, x + first);
-    }
+    });
     return !memchr(finite, false, (size_t)parts);
+}
+
+static void four_sums(int64_t first, int64_t end, double *const v[4], const double *w, double *sums)
+{
+    const double *v0 = v[0], *v1 = v[1], *v2 = v[2], *v3 = v[3];
+    double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
+    SPI_OMP(simd reduction(+ : s0, s1, s2, s3))
+    for (int64_t i = first; i < end; i++) {
+        s0 += v0[i] * w[i];
+        s1 += v1[i] * w[i];
+        s2 += v2[i] * w[i];
+        s3 += v3[i] * w[i];
+    }
+    memcpy(sums, (double[]){s0, s1, s2, s3}, 4 * sizeof *sums);
 }
 
 /* dots[k] = v[k] . w for k < 4: w is read once for the four. */
@@ -25,20 +38,8 @@ static void dot_four(spi_space space, double *const v[4], const double *w, doubl
 {
     const int parts = TEAM(space);
     double sums[SPI_MAX_THREADS][4];
-    SPI_PARALLEL_FOR(parts)
-    for (int part = 0; part < parts; part++) {
-        const int64_t end = spi_part(space.size, part + 1, parts);
-        const double *v0 = v[0], *v1 = v[1], *v2 = v[2], *v3 = v[3];
-        double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
-        SPI_OMP(simd reduction(+ : s0, s1, s2, s3))
-        for (int64_t i = spi_part(space.size, part, parts); i < end; i++) {
-            s0 += v0[i] * w[i];
-            s1 += v1[i] * w[i];
-            s2 += v2[i] * w[i];
-            s3 += v3[i] * w[i];
-        }
-        memcpy(sums[part], (double[]){s0, s1, s2, s3}, sizeof sums[part]);
-    }
+    SPI_EACH_PART(parts, four_sums(spi_part(space.size, part, parts),
+                                   spi_part(space.size, part + 1, parts), v, w, sums[part]));
     for (int k = 0; k < 4; k++) {
         dots[k] = 0;
         for (int part = 0; part < parts; part++)
@@ -46,26 +47,29 @@ static void dot_four(spi_space space, double *const v[4], const double *w, doubl
     }
 }
 
+static double weighted_sum(int64_t first, int64_t end, const double *weight, const double *x,
+                           const double *y)
+{
+    double sum = 0;
+    if (weight) {
+        SPI_OMP(simd reduction(+ : sum) simdlen(8))
+        for (int64_t i = first; i < end; i++)
+            sum += (weight[i] * x[i]) * (weight[i] * y[i]);
+    } else {
+        SPI_OMP(simd reduction(+ : sum) simdlen(8))
+        for (int64_t i = first; i < end; i++)
+            sum += x[i] * y[i];
+    }
+    return sum;
+}
+
 double spi_weighted_dot(spi_space space, const double *weight, const double *x, const double *y)
 {
     const int parts = TEAM(space);
     double sums[SPI_MAX_THREADS], total = 0;
-    SPI_PARALLEL_FOR(parts)
-    for (int part = 0; part < parts; part++) {
-        const int64_t first = spi_part(space.size, part, parts);
-        const int64_t end = spi_part(space.size, part + 1, parts);
-        double sum = 0;
-        if (weight) {
-            SPI_OMP(simd reduction(+ : sum) simdlen(8))
-            for (int64_t i = first; i < end; i++)
-                sum += (weight[i] * x[i]) * (weight[i] * y[i]);
-        } else {
-            SPI_OMP(simd reduction(+ : sum) simdlen(8))
-            for (int64_t i = first; i < end; i++)
-                sum += x[i] * y[i];
-        }
-        sums[part] = sum;
-    }
+    SPI_EACH_PART(parts,
+                  sums[part] = weighted_sum(spi_part(space.size, part, parts),
+                                            spi_part(space.size, part + 1, parts), weight, x, y));
     for (int part = 0; part < parts; part++)
         total += sums[part];
     return total;
@@ -102,9 +106,7 @@ void spi_clear(spi_space space, double *x)
 void spi_update(spi_space space, double a, const double *x, double b, double *y)
 {
     const int threads = TEAM(space);
-    SPI_PARALLEL_FOR(threads)
-    for (int64_t i = 0; i < space.size; i++)
-        y[i] = b == 0 ? a * x[i] : a * x[i] + b * y[i];
+    SPI_FOR_EACH(threads, int64_t, i, space.size, y[i] = b == 0 ? a * x[i] : a * x[i] + b * y[i]);
 }
 
 void spi_weigh(spi_space space, const double *weight, const double *x, double *y)
@@ -114,9 +116,7 @@ void spi_weigh(spi_space space, const double *weight, const double *x, double *y
         return;
     }
     const int threads = TEAM(space);
-    SPI_PARALLEL_FOR(threads)
-    for (int64_t i = 0; i < space.size; i++)
-        y[i] = weight[i] * x[i];
+    SPI_FOR_EACH(threads, int64_t, i, space.size, y[i] = weight[i] * x[i]);
 }
 
 void spi_unweigh(spi_space space, const double *weight, const double *x, double *y)
@@ -126,9 +126,7 @@ void spi_unweigh(spi_space space, const double *weight, const double *x, double 
         return;
     }
     const int threads = TEAM(space);
-    SPI_PARALLEL_FOR(threads)
-    for (int64_t i = 0; i < space.size; i++)
-        y[i] = x[i] / weight[i];
+    SPI_FOR_EACH(threads, int64_t, i, space.size, y[i] = x[i] / weight[i]);
 }
 
 void spi_combine(spi_space space, int64_t count, double *const *v, double sign, const double *c,
@@ -144,9 +142,8 @@ void spi_combine(spi_space space, int64_t count, double *const *v, double sign, 
         }
         const double *x0 = x[0], *x1 = x[1], *x2 = x[2], *x3 = x[3];
         const double a0 = a[0], a1 = a[1], a2 = a[2], a3 = a[3];
-        SPI_PARALLEL_FOR(threads)
-        for (int64_t i = 0; i < space.size; i++)
-            y[i] += (a0 * x0[i] + a1 * x1[i]) + (a2 * x2[i] + a3 * x3[i]);
+        SPI_FOR_EACH(threads, int64_t, i, space.size,
+                     y[i] += (a0 * x0[i] + a1 * x1[i]) + (a2 * x2[i] + a3 * x3[i]));
     }
 }
 

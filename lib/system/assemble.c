@@ -141,7 +141,8 @@ static sp_status build(const sp_system *system, spi_saddle *saddle)
     const spi_value *option = system->options.value;
     SPI_TRY(gather_blocks(system, saddle));
     const int threads = spi_system_threads_for(system, spi_csr_count(saddle->k));
-    SPI_TRY(spi_saddle_find_fields(saddle, &system->fields, (int)option[SPI_SYSTEM_DIM].number));
+    SPI_TRY(spi_saddle_find_fields(saddle, &system->fields, &system->roles,
+                                   (int)option[SPI_SYSTEM_DIM].number));
     SPI_TRY(gather_operators(system->saddle, saddle));
     SPI_TRY(spi_saddle_weigh(saddle, leading_sign[option[SPI_SYSTEM_LEADING].word],
                              relative_sign[option[SPI_SYSTEM_SIGNS].word], threads));

@@ -1,13 +1,12 @@
-/* Which unknowns are pressures, and which velocities belong to one component or one mesh node. */
-#include "system/saddle.h"
+/* The role of each unknown, and the group in which its error is judged. */
+#include "system/fields.h"
 
-#include "core/random.h"
+/* Unknowns that no constraint reaches are a field of their own if they are at least this share of
+ * the rest. Fewer are velocities whose integrals happen to vanish. */
+#define FIELD_SHARE 0.1
 
-#include <math.h>
-
-#define SAMPLES 128
-
-static sp_status apply_stated(spi_saddle *saddle, const spi_fields *fields)
+/* Numbers each unknown's field from 0, in saddle->group. */
+static sp_status label_stated(spi_saddle *saddle, const spi_fields *fields)
 {
     const int32_t n = saddle->k->rows;
     if (fields->kind != SPI_FIELDS_STRIDE && fields->size != n)
@@ -17,226 +16,172 @@ static sp_status apply_stated(spi_saddle *saddle, const spi_fields *fields)
     if (fields->kind == SPI_FIELDS_STRIDE && n % fields->count != 0)
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
                         "the field stride %d does not divide the %d unknowns", fields->count, n);
-    int64_t run_end = fields->sizes[0];
+    int64_t run_end = fields->kind == SPI_FIELDS_SIZES ? fields->sizes[0] : n;
     for (int32_t i = 0, run = 0; i < n; i++) {
-        while (fields->kind == SPI_FIELDS_SIZES && i >= run_end)
+        while (i >= run_end)
             run_end += fields->sizes[++run];
-        const int field = fields->kind == SPI_FIELDS_LIST     ? fields->list[i]
-                          : fields->kind == SPI_FIELDS_STRIDE ? i % fields->count
-                                                              : run;
-        saddle->field[i] = (int8_t)(field > 0 && field == fields->count - 1 ? SPI_PRESSURE : field);
+        saddle->group[i] = (int16_t)(fields->kind == SPI_FIELDS_LIST     ? fields->list[i]
+                                     : fields->kind == SPI_FIELDS_STRIDE ? i % fields->count
+                                                                         : run);
     }
-    saddle->components = SPI_MAX(1, fields->count - 1);
     return SP_STATUS_OK;
 }
 
-/* Marks the rows whose diagonal is at most `share` of their largest entry, and counts them. */
-static int32_t mark_small_diagonals(spi_saddle *saddle, const double *diagonal,
-                                    const double *largest, double share)
+static sp_status look_up_roles(const spi_fields *fields, const spi_roles *roles, int32_t *role)
 {
-    int32_t count = 0;
-    for (int32_t i = 0; i < saddle->k->rows; i++) {
-        const bool small = fabs(diagonal[i]) <= share * largest[i];
-        saddle->field[i] = small ? SPI_PRESSURE : 0;
-        count += small;
+    for (int f = 0; f < fields->count; f++) {
+        const int32_t number = fields->number ? fields->number[f] : f;
+        if (number >= roles->count)
+            return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
+                            "there is a field %d, but roles for only %" PRId64 " fields from 0",
+                            number, roles->count);
+        role[f] = roles->role[number];
     }
-    return count;
+    return SP_STATUS_OK;
 }
 
-/* Zero diagonals mark the pressures. A stabilised or regularised system has none, and then the
- * rarer sign of the diagonal does, or failing that a tiny diagonal. */
-static sp_status detect_pressures(spi_saddle *saddle)
+/* The velocities are the fields that a constraint reaches. */
+static sp_status infer_roles(const spi_saddle *saddle, int count, int32_t *role)
 {
     SPI_SCRATCH(scratch);
-    const spi_csr *k = saddle->k;
-    double *diagonal = SPI_NEW(&scratch, double, k->rows),
-           *largest = SPI_NEW(&scratch, double, k->rows);
-    SPI_TRY(spi_pool_status(&scratch));
-    int32_t like_first = 0;
-    for (int32_t i = 0; i < k->rows; i++) {
-        double most = 0;
-        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
-            most = SPI_MAX(most, fabs(k->val[p]));
-        largest[i] = most;
-        diagonal[i] = spi_csr_at(k, i, i);
-        like_first += (diagonal[i] > 0) == (diagonal[0] > 0);
-    }
-    if (mark_small_diagonals(saddle, diagonal, largest, 1e-15) > 0)
-        return SP_STATUS_OK;
-    if (like_first == k->rows) {
-        mark_small_diagonals(saddle, diagonal, largest, 1e-7);
-        return SP_STATUS_OK;
-    }
-    const bool positive_velocities = (diagonal[0] > 0) == (like_first >= k->rows - like_first);
-    for (int32_t i = 0; i < k->rows; i++)
-        saddle->field[i] = (diagonal[i] > 0) == positive_velocities ? 0 : SPI_PRESSURE;
+    spi_survey survey;
+    SPI_TRY(spi_survey_fields(&scratch, saddle->k, saddle->group, count, &survey));
+    for (int f = 0; f < count; f++)
+        role[f] = SP_ROLE_OTHER;
+    for (int32_t i = saddle->leading; saddle->leading >= 0 && i < saddle->k->rows; i++)
+        role[saddle->group[i]] = SP_ROLE_CONSTRAINT;
+    if (count > 1 && survey.of[count - 1].size == 0)
+        role[count - 1] = SP_ROLE_CONSTRAINT;
+    else if (count > 1 && saddle->leading < 0)
+        spi_survey_find_constraints(&survey, role);
+    for (int f = 0; f < count; f++)
+        for (int g = 0; role[f] == SP_ROLE_CONSTRAINT && g < count; g++)
+            if (role[g] == SP_ROLE_OTHER && survey.coupling[f * count + g].rows > 0)
+                role[g] = SP_ROLE_VELOCITY;
     return SP_STATUS_OK;
 }
 
-/* A guess at how the velocities fall into components: member[c * nodes + v] is the unknown of
- * component c at node v, and node_of[] its inverse. */
-typedef struct {
-    int components;
-    int32_t nodes;
-    int32_t *member, *node_of;
-} pairing;
-
-/* A sum over the nodes that row i couples to in its component, or 0 for a row without neighbours.
- */
-static uint64_t neighbourhood(const spi_saddle *saddle, const pairing *guess, int32_t i)
+/* Up to three fields and then a pressure are components, whatever the pressure reaches. */
+static bool are_all_components(int count, const int32_t *role)
 {
-    const spi_csr *k = saddle->k;
-    uint64_t sum = 0;
-    for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
-        if (saddle->field[k->col[p]] == saddle->field[i] && k->col[p] != i)
-            sum += spi_mix((uint64_t)guess->node_of[k->col[p]]);
-    return sum;
-}
-
-/* Components may be coupled, but only between nodes that are neighbours anyway. */
-static bool couples_within_reach(const spi_saddle *saddle, const pairing *guess, int32_t i)
-{
-    const spi_csr *k = saddle->k;
-    for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
-        const int32_t j = k->col[p];
-        if (saddle->field[j] == SPI_PRESSURE || saddle->field[j] == saddle->field[i])
-            continue;
-        const int32_t twin =
-            guess->member[(int64_t)saddle->field[i] * guess->nodes + guess->node_of[j]];
-        int64_t q = k->start[i];
-        while (q < k->start[i + 1] && k->col[q] != twin)
-            q++;
-        if (q == k->start[i + 1])
+    for (int f = 0; f < count - 1; f++)
+        if (role[f] == SP_ROLE_CONSTRAINT)
             return false;
+    return count <= SPI_PRESSURE + 1 && (count == 1 || role[count - 1] == SP_ROLE_CONSTRAINT);
+}
+
+static sp_status apply_stated(spi_saddle *saddle, const spi_fields *fields, const spi_roles *roles)
+{
+    SPI_SCRATCH(scratch);
+    const int count = fields->count;
+    int32_t *role = SPI_NEW(&scratch, int32_t, count);
+    int8_t *kind = SPI_NEW(&scratch, int8_t, count);
+    int16_t *group = SPI_NEW(&scratch, int16_t, count);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(label_stated(saddle, fields));
+    SPI_TRY(roles->count > 0 ? look_up_roles(fields, roles, role)
+                             : infer_roles(saddle, count, role));
+    const bool all_components = roles->count == 0 && are_all_components(count, role);
+    int components = 0;
+    for (int f = 0; f < count; f++) {
+        const bool component =
+            components < SPI_PRESSURE && (role[f] == SP_ROLE_VELOCITY || all_components);
+        kind[f] = (int8_t)(role[f] == SP_ROLE_CONSTRAINT ? SPI_PRESSURE
+                           : component                   ? components++
+                                                         : SPI_OTHER);
+        group[f] = (int16_t)(kind[f] < SPI_PRESSURE && (role[f] == SP_ROLE_VELOCITY || kind[f] == 0)
+                                 ? 0
+                                 : saddle->groups++);
     }
-    return true;
-}
-
-static bool share_a_pressure(const spi_saddle *saddle, int32_t i, int32_t j)
-{
-    const spi_csr *k = saddle->k;
-    for (int64_t p = k->start[i], q = k->start[j]; p < k->start[i + 1] && q < k->start[j + 1];) {
-        const int32_t a = k->col[p], b = k->col[q];
-        if (a == b && saddle->field[a] == SPI_PRESSURE)
-            return true;
-        p += a <= b;
-        q += b <= a;
+    saddle->components = SPI_MAX(1, components);
+    for (int32_t i = 0; i < saddle->k->rows; i++) {
+        saddle->field[i] = kind[saddle->group[i]];
+        saddle->group[i] = group[saddle->group[i]];
     }
-    return false;
+    return SP_STATUS_OK;
 }
 
-/* Tries the guess on a sample of nodes: the components are *alike* if they have the same
- * neighbours there, and *collocated* if they also touch the same pressures. */
-static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike, bool *collocated)
-{
-    int tried = 0, same = 0, touching = 0;
-    for (int sample = 0; sample < SAMPLES; sample++) {
-        const int32_t v = (int32_t)(spi_mix((uint64_t)sample) % (uint64_t)guess->nodes);
-        const uint64_t first = neighbourhood(saddle, guess, guess->member[v]);
-        for (int c = 1; first != 0 && c < guess->components; c++) {
-            const int32_t i = guess->member[(int64_t)c * guess->nodes + v];
-            tried++;
-            same +=
-                neighbourhood(saddle, guess, i) == first && couples_within_reach(saddle, guess, i);
-            touching += share_a_pressure(saddle, guess->member[v], i);
-        }
-    }
-    *alike = tried > 0 && same >= 0.7 * tried;
-    *collocated = tried > 0 && (touching >= 0.3 * tried || saddle->pressure.size == 0);
-}
-
-/* Pairs the k-th unknowns of the components that the fields name. False if their sizes differ. */
-static bool pair_by_rank(const spi_saddle *saddle, pairing *guess)
-{
-    int32_t count[SPI_PRESSURE] = {0, 0, 0};
-    guess->nodes = saddle->velocity.size / guess->components;
-    for (int32_t k = 0; k < saddle->velocity.size; k++) {
-        const int32_t i = saddle->velocity.index[k], c = (uint8_t)saddle->field[i];
-        if (count[c] == guess->nodes)
-            return false;
-        guess->node_of[i] = count[c];
-        guess->member[(int64_t)c * guess->nodes + count[c]++] = i;
-    }
-    return guess->nodes > 0;
-}
-
-static void label_components(spi_saddle *saddle, int components, bool interleaved)
-{
-    const int32_t n = saddle->velocity.size, run = n / components;
-    for (int32_t c = 0; c < components; c++)
-        for (int32_t k = 0; k < run; k++)
-            saddle->field[saddle->velocity.index[interleaved ? k * components + c : c * run + k]] =
-                (int8_t)c;
-    saddle->components = components;
-}
-
-/* Tries equal runs and interleavings of three and of two. */
-static void detect_components(spi_saddle *saddle, pairing *guess)
-{
-    for (int interleaved = 0; interleaved < 2; interleaved++)
-        for (guess->components = 3; guess->components > 1; guess->components--) {
-            bool alike = false, collocated = false;
-            if (saddle->velocity.size % guess->components != 0)
-                continue;
-            label_components(saddle, guess->components, interleaved);
-            if (pair_by_rank(saddle, guess))
-                examine(saddle, guess, &alike, &collocated);
-            if (alike && collocated)
-                return;
-        }
-    label_components(saddle, 1, false);
-}
-
-static sp_status find_components(spi_saddle *saddle, int dim)
+/* Where the pattern shows the mesh's nodes, each place in a node is a field, Dirichlet rows and
+ * all. Those that are mostly out of the constraints' reach are no velocities. */
+static sp_status separate_others(spi_saddle *saddle)
 {
     SPI_SCRATCH(scratch);
     const int32_t n = saddle->k->rows;
-    pairing guess = {.member = SPI_NEW(&scratch, int32_t, n),
-                     .node_of = SPI_NEW(&scratch, int32_t, n)};
+    int16_t *rank = SPI_NEW(&scratch, int16_t, n), group[SPI_WIDEST_NODE] = {0};
     SPI_TRY(spi_pool_status(&scratch));
-    if (saddle->components > 1 && dim > 0 && dim != saddle->components)
-        return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
-                        "dim is %d, but the fields name %d velocity components", dim,
-                        saddle->components);
-    if (saddle->components == 1 && dim > 0 && saddle->velocity.size % dim != 0)
-        return SPI_FAIL(
-            SP_STATUS_BAD_ARGUMENT,
-            "the %d velocities cannot be dim=%d equal runs; give a field for each unknown",
-            saddle->velocity.size, dim);
-    if (saddle->components == 1 && dim > 0)
-        label_components(saddle, dim, false);
-    else if (saddle->components == 1)
-        detect_components(saddle, &guess);
-
-    bool alike = false, collocated = false;
-    guess.components = saddle->components;
-    if (guess.components > 1 && pair_by_rank(saddle, &guess))
-        examine(saddle, &guess, &alike, &collocated);
-    if (!alike || !collocated)
+    const int count = spi_rank_in_nodes(saddle->k, saddle->is_pressure, rank);
+    int32_t reached[SPI_WIDEST_NODE] = {0}, unreached[SPI_WIDEST_NODE] = {0};
+    for (int32_t i = 0; count > 0 && i < n; i++)
+        if (!saddle->is_pressure[i] && !spi_row_is_lone(saddle->k, i))
+            (saddle->group[i] == SPI_DETECTED_OTHERS ? unreached : reached)[rank[i]]++;
+    if (count == 0 || reached[0] <= unreached[0])
         return SP_STATUS_OK;
-    saddle->node = SPI_NEW(&saddle->pool, int32_t, n);
-    SPI_TRY(spi_pool_status(&saddle->pool));
+    saddle->groups = SPI_DETECTED_OTHERS;
+    for (int r = 0; r < count; r++)
+        group[r] = (int16_t)(unreached[r] > reached[r] ? saddle->groups++ : 0);
     for (int32_t i = 0; i < n; i++)
-        saddle->node[i] = saddle->is_pressure[i] ? i : guess.member[guess.node_of[i]];
+        if (!saddle->is_pressure[i]) {
+            saddle->group[i] = group[rank[i]];
+            saddle->field[i] = group[rank[i]] == SPI_DETECTED_VELOCITIES ? 0 : SPI_OTHER;
+        }
     return SP_STATUS_OK;
 }
 
-sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields, int dim)
+/* Without fields, the unknowns that no constraint reaches are judged apart from the velocities:
+ * a temperature must not hide behind them, nor they behind it. */
+static sp_status group_detected(spi_saddle *saddle)
+{
+    const spi_csr *k = saddle->k;
+    int16_t *group = saddle->group;
+    int32_t velocities = 0, others = 0;
+    for (int32_t i = 0; i < k->rows; i++)
+        group[i] = saddle->is_pressure[i] ? SPI_DETECTED_PRESSURES : SPI_DETECTED_OTHERS;
+    for (int32_t i = 0; i < k->rows; i++)
+        for (int64_t p = k->start[i]; saddle->is_pressure[i] && p < k->start[i + 1]; p++)
+            if (k->val[p] != 0 && group[k->col[p]] == SPI_DETECTED_OTHERS)
+                group[k->col[p]] = SPI_DETECTED_VELOCITIES;
+    for (int32_t i = 0; i < k->rows; i++) {
+        velocities += group[i] == SPI_DETECTED_VELOCITIES;
+        if (group[i] == SPI_DETECTED_OTHERS && spi_row_is_lone(k, i))
+            group[i] = SPI_DETECTED_VELOCITIES;
+        others += group[i] == SPI_DETECTED_OTHERS;
+    }
+    const bool apart = velocities > 0 && others >= FIELD_SHARE * velocities;
+    saddle->groups = SPI_DETECTED_OTHERS + apart;
+    for (int32_t i = 0; !apart && i < k->rows; i++)
+        if (group[i] == SPI_DETECTED_OTHERS)
+            group[i] = SPI_DETECTED_VELOCITIES;
+    return apart ? separate_others(saddle) : SP_STATUS_OK;
+}
+
+static sp_status label_unstated(spi_saddle *saddle, const spi_roles *roles)
+{
+    if (roles->count > 0)
+        return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
+                        "roles are stated, but no fields; call sp_system_set_fields or its like");
+    if (saddle->leading < 0)
+        SPI_TRY(spi_detect_constraints(saddle->k, saddle->is_pressure));
+    for (int32_t i = 0; i < saddle->k->rows; i++) {
+        if (saddle->leading >= 0)
+            saddle->is_pressure[i] = (int8_t)(i >= saddle->leading);
+        saddle->field[i] = saddle->is_pressure[i] ? SPI_PRESSURE : 0;
+    }
+    return group_detected(saddle);
+}
+
+sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
+                                 const spi_roles *roles, int dim)
 {
     spi_pool *pool = &saddle->pool;
-    const int32_t leading = saddle->leading;
-    const int32_t n = saddle->k->rows;
+    const int32_t leading = saddle->leading, n = saddle->k->rows;
+    const bool stated = fields->kind != SPI_FIELDS_UNSTATED;
     saddle->field = SPI_NEW(pool, int8_t, n);
     saddle->is_pressure = SPI_NEW(pool, int8_t, n);
+    saddle->group = SPI_NEW(pool, int16_t, n);
     SPI_TRY(spi_pool_status(pool));
-    saddle->components = 1;
-    if (fields->kind != SPI_FIELDS_UNSTATED)
-        SPI_TRY(apply_stated(saddle, fields));
-    else if (leading < 0)
-        SPI_TRY(detect_pressures(saddle));
-    else
-        for (int32_t i = 0; i < n; i++)
-            saddle->field[i] = i < leading ? 0 : SPI_PRESSURE;
+    saddle->components = saddle->groups = 1;
+    SPI_TRY(stated ? apply_stated(saddle, fields, roles) : label_unstated(saddle, roles));
+    SPI_TRY(spi_find_components(saddle, dim, !stated && leading < 0));
 
     for (int32_t i = 0; i < n; i++) {
         saddle->is_pressure[i] = (int8_t)(saddle->field[i] == SPI_PRESSURE);
@@ -244,6 +189,10 @@ sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields, i
             return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
                             "the fields make unknown %d (from 0) a %s, but K11 has %d rows", i,
                             saddle->is_pressure[i] ? "pressure" : "velocity", leading);
+        if (saddle->field[i] == SPI_OTHER) {
+            saddle->field[i] = (int8_t)(saddle->components - 1);
+            saddle->others++;
+        }
     }
     SPI_TRY(spi_subset_select(pool, n, saddle->is_pressure, 0, 0, &saddle->velocity));
     SPI_TRY(spi_subset_select(pool, n, saddle->is_pressure, 1, 1, &saddle->pressure));
@@ -251,5 +200,5 @@ sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields, i
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
                         "every unknown counts as a pressure; a saddle-point system needs a leading "
                         "block, so state the fields");
-    return find_components(saddle, dim);
+    return SP_STATUS_OK;
 }

@@ -1,16 +1,7 @@
-/* Taking blocks, fields and the null space from the host. */
+/* Taking blocks from the host. */
 #include "system/system.h"
 
 #define MATRIX_FLAGS (SPI_INDEX_FLAGS | SP_FLAG_ONE_TRIANGLE | SP_FLAG_NEGATE)
-
-void spi_system_unstage(sp_system *system, int block)
-{
-    spi_shared_release(system->staged[block]);
-    spi_pool_free(&system->elements[block].pool);
-    system->staged[block] = NULL;
-    system->elements[block] = (spi_triplets){0};
-    system->open[block] = false;
-}
 
 /* The whole matrix replaces its blocks, and a block the whole matrix. */
 static void make_way(sp_system *system, int block)
@@ -131,97 +122,5 @@ sp_status sp_system_add_element(sp_system *system, int block, int64_t rows, cons
                               (int32_t)spi_index_at(column_index, j, flags),
                               flags & SP_FLAG_NEGATE ? -value : value);
         }
-    return SP_STATUS_OK;
-}
-
-static sp_status check_field_count(int64_t count)
-{
-    if (count < 1 || count > SPI_PRESSURE + 1)
-        return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
-                        "%" PRId64
-                        " fields are not from 1 to 4: at most three velocity components, "
-                        "then the pressure",
-                        count);
-    return SP_STATUS_OK;
-}
-
-static sp_status replace_fields(sp_system *system, spi_fields fields, spi_pool pool)
-{
-    spi_pool_free(&system->field_pool);
-    system->field_pool = pool;
-    system->fields = fields;
-    return SP_STATUS_OK;
-}
-
-sp_status sp_system_set_fields(sp_system *system, int64_t size, const int32_t *field)
-{
-    SPI_SCRATCH(pool);
-    SPI_REQUIRE(system);
-    SPI_REQUIRE(field);
-    SPI_TRY(spi_check_shape(size, 1));
-    int32_t numbers[SPI_PRESSURE + 2] = {0};
-    int count = 0;
-    for (int64_t i = 0; i < size; i++) {
-        if (field[i] < 0)
-            return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
-                            "unknown %" PRId64 " (from 0) has the negative field %d", i, field[i]);
-        int known = 0;
-        while (known < count && numbers[known] != field[i])
-            known++;
-        if (known == count) {
-            numbers[count++] = field[i];
-            SPI_TRY(check_field_count(count));
-        }
-    }
-    SPI_TRY(check_field_count(count));
-    int8_t *list = SPI_ZEROS(&pool, int8_t, size);
-    SPI_TRY(spi_pool_status(&pool));
-    for (int64_t i = 0; i < size; i++)
-        for (int known = 0; known < count; known++)
-            list[i] = (int8_t)(list[i] + (numbers[known] < field[i]));
-    return replace_fields(system, (spi_fields){SPI_FIELDS_LIST, count, size, .list = list},
-                          spi_pool_take(&pool));
-}
-
-sp_status sp_system_set_field_stride(sp_system *system, int64_t stride)
-{
-    SPI_REQUIRE(system);
-    SPI_TRY(check_field_count(stride));
-    return replace_fields(system, (spi_fields){.kind = SPI_FIELDS_STRIDE, .count = (int)stride},
-                          (spi_pool){0});
-}
-
-sp_status sp_system_set_field_sizes(sp_system *system, int64_t count, const int64_t *sizes)
-{
-    SPI_REQUIRE(system);
-    SPI_REQUIRE(sizes);
-    SPI_TRY(check_field_count(count));
-    spi_fields fields = {.kind = SPI_FIELDS_SIZES, .count = (int)count};
-    for (int f = 0; f < count; f++) {
-        if (sizes[f] < (f == count - 1 ? 0 : 1) || sizes[f] >= INT32_MAX)
-            return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "field %d cannot have %" PRId64 " unknowns", f,
-                            sizes[f]);
-        fields.sizes[f] = sizes[f];
-        fields.size += sizes[f];
-    }
-    return replace_fields(system, fields, (spi_pool){0});
-}
-
-sp_status sp_system_set_nullspace(sp_system *system, int64_t size, int64_t count,
-                                  const double *basis)
-{
-    SPI_SCRATCH(pool);
-    SPI_REQUIRE(system);
-    SPI_TRY(spi_check_shape(size, count));
-    if (count > 0)
-        SPI_REQUIRE(basis);
-    SPI_TRY(spi_check_finite("the null space", size * count, basis));
-    double *copy = SPI_COPY(&pool, double, basis, size *count);
-    SPI_TRY(spi_pool_status(&pool));
-    spi_pool_free(&system->null_pool);
-    system->null_pool = spi_pool_take(&pool);
-    system->null_basis = copy;
-    system->null_size = size;
-    system->null_count = count;
     return SP_STATUS_OK;
 }

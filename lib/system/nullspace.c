@@ -1,4 +1,4 @@
-/* The null space of K: constant pressures, or the host's basis. */
+/* The null space of K: constant pressures and velocities, or the host's basis. */
 #include "system/saddle.h"
 
 #include "core/parallel.h"
@@ -8,6 +8,8 @@
 
 /* What counts as zero in a product with the equilibrated K. */
 #define DETECTED 1e-10
+/* A long time step leaves only a little mass in A, and that little fixes the mean velocity. */
+#define VELOCITY_DETECTED 1e-13
 #define STATED 1e-6
 
 static int32_t find(int32_t *parent, int32_t v)
@@ -126,16 +128,77 @@ static sp_status find_left(spi_saddle *saddle, double tolerance)
     return SP_STATUS_OK;
 }
 
-sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads)
+/* Whether K annuls the vector that is 1 where label[] is `chosen`. */
+static bool annuls_constant(const spi_saddle *saddle, const int32_t *label, int32_t chosen)
+{
+    const spi_csr *k = saddle->k;
+    for (int32_t i = 0; i < k->rows; i++) {
+        double sum = 0, scale = INFINITY;
+        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
+            if (label[k->col[p]] == chosen && k->val[p] != 0) {
+                sum += k->val[p];
+                scale = SPI_MIN(scale, saddle->col_scale[k->col[p]]);
+            }
+        if (sum != 0 && fabs(saddle->row_scale[i] * sum) * scale > VELOCITY_DETECTED)
+            return false;
+    }
+    return true;
+}
+
+/* In periodic flow, and along walls that let it slip, a velocity component may be constant. Gives
+ * each such component a region[], from *count on. Unknown components are the parts into which the
+ * nonzero entries of A fall. */
+static sp_status find_constant_velocities(const spi_saddle *saddle, int32_t *region, int32_t *count)
+{
+    SPI_SCRATCH(scratch);
+    const spi_csr *k = saddle->k;
+    bool held[SPI_PRESSURE + 1] = {false}, all_held = true;
+    for (int32_t i = 0; i < k->rows; i++)
+        held[saddle->field[i]] |= saddle->fixed[i] && saddle->group[i] == 0;
+    for (int c = 0; c < saddle->components; c++)
+        all_held &= held[c];
+    if (all_held)
+        return SP_STATUS_OK;
+    int32_t *label = SPI_NEW(&scratch, int32_t, k->rows), parts = saddle->components;
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t i = 0; i < k->rows; i++)
+        label[i] = saddle->group[i] == 0 ? saddle->field[i] : -1;
+    if (parts == 1 && annuls_constant(saddle, label, 0)) {
+        int32_t *parent = SPI_NEW(&scratch, int32_t, k->rows);
+        SPI_TRY(spi_pool_status(&scratch));
+        for (int32_t i = 0; i < k->rows; i++)
+            parent[i] = i;
+        for (int32_t i = 0; i < k->rows; i++)
+            for (int64_t p = k->start[i]; label[i] == 0 && p < k->start[i + 1]; p++)
+                if (k->val[p] != 0 && label[k->col[p]] == 0)
+                    unite(parent, find(parent, i), k->col[p]);
+        parts = 0;
+        for (int32_t i = 0; i < k->rows; i++)
+            if (label[i] == 0)
+                label[i] = parent[i] == i ? parts++ : label[find(parent, i)];
+    }
+    for (int32_t part = 0; part < SPI_MIN(parts, SPI_PRESSURE); part++) {
+        bool any = false;
+        const bool null = annuls_constant(saddle, label, part);
+        for (int32_t i = 0; null && i < k->rows; i++)
+            if (label[i] == part) {
+                region[i] = *count;
+                any = true;
+            }
+        *count += any;
+    }
+    return SP_STATUS_OK;
+}
+
+/* Numbers the regions whose pressure is free, in region[]. */
+static sp_status find_constant_pressures(const spi_saddle *saddle, int threads, int32_t *region,
+                                         int32_t *count)
 {
     SPI_SCRATCH(scratch);
     const spi_csr *k = saddle->k;
     const int32_t m = saddle->pressure.size;
-    if (m == 0)
-        return spi_saddle_take_null(saddle, 0, NULL, threads);
     const int parts = spi_threads_for(SPI_MIN(threads, 8), spi_csr_count(k));
     int32_t *parent = SPI_NEW(&scratch, int32_t, parts * ((int64_t)m + 1));
-    int32_t *region = spi_pool_filled(&scratch, (int64_t)m + 1, -1), count = 0;
     SPI_TRY(spi_pool_status(&scratch));
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++)
@@ -146,22 +209,34 @@ sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads)
             unite(parent, find(parent, q), parent[part * ((int64_t)m + 1) + q]);
 
     /* A root is the lowest pressure of its region. */
-    const int32_t outside = find(parent, m);
+    const int32_t outside = find(parent, m), *index = saddle->pressure.index;
     for (int32_t q = 0; q < m; q++) {
         const int32_t root = find(parent, q);
-        region[q] = root == outside ? -1 : root == q ? count++ : region[root];
+        region[index[q]] = root == outside ? -1 : root == q ? (*count)++ : region[index[root]];
     }
+    return SP_STATUS_OK;
+}
+
+sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads)
+{
+    SPI_SCRATCH(scratch);
+    const int32_t n = saddle->k->rows;
+    int32_t *region = spi_pool_filled(&scratch, n, -1), count = 0;
+    SPI_TRY(spi_pool_status(&scratch));
+    if (saddle->pressure.size > 0)
+        SPI_TRY(find_constant_pressures(saddle, threads, region, &count));
+    SPI_TRY(find_constant_velocities(saddle, region, &count));
     spi_csr *right = &saddle->right_null;
-    SPI_TRY(spi_csr_begin(&saddle->pool, count, k->rows, right));
-    for (int32_t q = 0; q < m; q++)
-        right->start[region[q] + 1] += region[q] >= 0;
+    SPI_TRY(spi_csr_begin(&saddle->pool, count, n, right));
+    for (int32_t i = 0; count > 0 && i < n; i++)
+        right->start[region[i] + 1] += region[i] >= 0;
     SPI_TRY(spi_csr_reserve(&saddle->pool, right));
     int64_t *next = SPI_COPY(&scratch, int64_t, right->start, count);
     SPI_TRY(spi_pool_status(&scratch));
-    for (int32_t q = 0; q < m; q++)
-        if (region[q] >= 0) {
-            const int32_t v = region[q];
-            right->col[next[v]] = saddle->pressure.index[q];
+    for (int32_t i = 0; count > 0 && i < n; i++)
+        if (region[i] >= 0) {
+            const int32_t v = region[i];
+            right->col[next[v]] = i;
             right->val[next[v]++] = 1 / sqrt((double)(right->start[v + 1] - right->start[v]));
         }
     return find_left(saddle, 10 * DETECTED);

@@ -34,14 +34,21 @@ typedef struct {
     int32_t leading;  /* the size of K11, or -1 if K came whole */
     bool implied_k12; /* K12 came from K21 */
 
+    /* The `pressure` block holds every constraint, and the `velocity` block all the rest. Its
+     * `others`, such as temperatures, have the `field` of the last component. */
     int8_t *field, *is_pressure;
     spi_subset velocity, pressure;
+    int32_t others;
+    /* Errors are judged by groups: 0 for the velocities, and one for each further field. */
+    int16_t *group;
+    int groups;
     int components; /* 1 if they are not known */
     int32_t *node;  /* the unknown in component 0 at the same mesh node; NULL if not paired */
 
     /* diag A on the velocities, and on the pressures |diag(B inverse(diag A) Bt)| + |diag C|, with
      * the sign that the Schur complement has in the host's K. */
     double *weight;
+    int32_t zero_diagonals; /* of A */
     /* Of the host's two block rows, against [A Bt; -B C]. */
     double sign[2];
     /* The geometric means of |weight| over the free velocities, and over the pressures. */
@@ -70,17 +77,8 @@ static inline const spi_csr *spi_saddle_block(const spi_saddle *saddle, int bloc
 void spi_saddle_multiply(const spi_saddle *saddle, bool transpose, const double *x, double *y,
                          int threads);
 
-/* What the host said of the fields. */
-typedef struct {
-    enum { SPI_FIELDS_UNSTATED, SPI_FIELDS_LIST, SPI_FIELDS_STRIDE, SPI_FIELDS_SIZES } kind;
-    int count;
-    int64_t size, sizes[SPI_PRESSURE + 1];
-    int8_t *list; /* numbered 0..count */
-} spi_fields;
-
-/* The steps of assembly, in order. `dim` is
- * the option of that name. A sign of 0 is to be detected; `relative` is sign[1] / sign[0]. */
-sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields, int dim);
+/* The steps of assembly after those of fields.h, in order. A sign of 0 is to be detected;
+ * `relative` is sign[1] / sign[0]. */
 sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, int threads);
 sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads);
 sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads);

@@ -14,8 +14,9 @@ static const spi_option option_table[] = {
                             .help = "the sign of K11; negative negates both of the forms above"},
     [SPI_SYSTEM_DIM] = {"dim", SPI_INTEGER, 1, 3, .words = {"auto"},
                         .help = "the velocities are this many equal runs, one for each component"},
-    [SPI_SYSTEM_NULLSPACE] = {"nullspace", SPI_WORD, .words = {"auto", "none"},
-                              .help = "whether to look for constant pressures in the null space"},
+    [SPI_SYSTEM_NULLSPACE] =
+        {"nullspace", SPI_WORD, .words = {"auto", "none"},
+         .help = "whether to look for constant pressures and velocities in the null space"},
     [SPI_SYSTEM_THREADS] = {"threads", SPI_INTEGER, 1, SPI_MAX_THREADS, .words = {"auto"},
                             .help = "threads for the system and the handles on it; auto is "
                                     "OpenMP's default, or 1 for a small matrix"},
@@ -44,6 +45,15 @@ sp_system *spi_system_retain(sp_system *system)
     return system;
 }
 
+void spi_system_unstage(sp_system *system, int block)
+{
+    spi_shared_release(system->staged[block]);
+    spi_pool_free(&system->elements[block].pool);
+    system->staged[block] = NULL;
+    system->elements[block] = (spi_triplets){0};
+    system->open[block] = false;
+}
+
 void sp_system_destroy(sp_system *system)
 {
     if (!system || atomic_fetch_sub(&system->references, 1) > 1)
@@ -52,20 +62,27 @@ void sp_system_destroy(sp_system *system)
         spi_system_unstage(system, block);
     spi_saddle_release(system->saddle);
     spi_pool_free(&system->field_pool);
+    spi_pool_free(&system->role_pool);
     spi_pool_free(&system->null_pool);
     spi_pool_free(&system->pool);
 }
 
+static int choose_threads(const sp_system *system, int fallback, int64_t entries)
+{
+    const int own = system ? (int)system->options.value[SPI_SYSTEM_THREADS].number : 0;
+    const int asked = own > 0 ? own : fallback;
+    return asked == 0 && entries < THREADED_FROM ? 1 : spi_threads(asked);
+}
+
 int spi_system_threads_for(const sp_system *system, int64_t entries)
 {
-    const int asked = system ? (int)system->options.value[SPI_SYSTEM_THREADS].number : 0;
-    return asked == 0 && entries < THREADED_FROM ? 1 : spi_threads(asked);
+    return choose_threads(system, system ? system->prec_threads : 0, entries);
 }
 
 int spi_system_threads(const sp_system *system)
 {
-    return spi_system_threads_for(
-        system, system && system->saddle ? spi_csr_count(system->saddle->k) : INT64_MAX);
+    return choose_threads(system, 0,
+                          system && system->saddle ? spi_csr_count(system->saddle->k) : INT64_MAX);
 }
 
 sp_status spi_system_saddle(const sp_system *system, spi_saddle **saddle)
@@ -89,7 +106,8 @@ sp_status sp_system_multiply(const sp_system *system, const double *x, double *y
     if (x == y)
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "sp_system_multiply needs x and y to be distinct");
     SPI_TRY(spi_check_finite("x", saddle->k->rows, x));
-    spi_saddle_multiply(saddle, flags & SP_FLAG_TRANSPOSE, x, y, spi_system_threads(system));
+    spi_saddle_multiply(saddle, flags & SP_FLAG_TRANSPOSE, x, y,
+                        spi_system_threads_for(system, spi_csr_count(saddle->k)));
     return SP_STATUS_OK;
 }
 
@@ -126,6 +144,7 @@ static sp_status query(const sp_system *system, const char *key, spi_fact *found
     const spi_fact facts[] = {
         {"size", saddle->k->rows, NULL},
         {"velocities", saddle->velocity.size, NULL},
+        {"others", saddle->others, NULL},
         {"pressures", saddle->pressure.size, NULL},
         {"entries", (double)spi_csr_count(saddle->k), NULL},
         {"dirichlet_rows", saddle->fixed_rows, NULL},

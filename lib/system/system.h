@@ -4,7 +4,7 @@
 
 #include "core/options.h"
 #include "sparse/import.h"
-#include "system/saddle.h"
+#include "system/fields.h"
 
 enum {
     SPI_SYSTEM_SIGNS,
@@ -19,14 +19,16 @@ struct sp_system {
     spi_pool pool;
     atomic_int references; /* the host's, and one for each handle created on it */
     spi_options options;
+    atomic_int prec_threads; /* the last number that a preconditioner on it was given, or 0 */
 
     /* Set since the last assembly, as a matrix or as open elements. */
     spi_shared *staged[SPI_BLOCKS];
     spi_triplets elements[SPI_BLOCKS];
     bool open[SPI_BLOCKS];
 
-    spi_pool field_pool, null_pool;
+    spi_pool field_pool, role_pool, null_pool;
     spi_fields fields;
+    spi_roles roles;
     int64_t null_size, null_count;
     double *null_basis;
 
@@ -35,7 +37,8 @@ struct sp_system {
 
 void spi_system_default_options(spi_options *options);
 sp_system *spi_system_retain(sp_system *system);
-/* For work on a matrix of that many entries, and on the assembled one. `system` may be NULL. */
+/* For the system's own work on a matrix of that many entries, and as the default of the handles
+ * on it. `system` may be NULL. */
 int spi_system_threads_for(const sp_system *system, int64_t entries);
 int spi_system_threads(const sp_system *system);
 /* Fails unless the system has been assembled. */

@@ -102,7 +102,7 @@ static sp_status weigh_pressures(spi_saddle *saddle, int threads)
 
 static bool dominates_row(const spi_saddle *saddle, const double *rest, int32_t i)
 {
-    return !saddle->is_pressure[i] && fabs(saddle->weight[i]) >= PENALTY * rest[i];
+    return saddle->is_pressure[i] ? rest[i] == 0 : fabs(saddle->weight[i]) >= PENALTY * rest[i];
 }
 
 /* The geometric mean of |weight| and its commoner sign, over the ordinary rows of a subset. */
@@ -146,9 +146,10 @@ static sp_status find_fixed_rows(spi_saddle *saddle, const double *rest)
 {
     const int32_t n = saddle->k->rows;
     for (int32_t i = 0; i < n; i++) {
-        if (!dominates_row(saddle, rest, i))
+        if (!dominates_row(saddle, rest, i) || spi_csr_at(saddle->k, i, i) == 0)
             continue;
-        if (fabs(saddle->weight[i]) >= PENALTY * saddle->typical[0] && is_decoupled(saddle, i))
+        if (!saddle->is_pressure[i] && fabs(saddle->weight[i]) >= PENALTY * saddle->typical[0] &&
+            is_decoupled(saddle, i))
             saddle->fixed[i] = SPI_PENALTY_ROW;
         else if (rest[i] == 0)
             saddle->fixed[i] = SPI_LONE_DIAGONAL;
@@ -184,8 +185,10 @@ sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, 
         saddle->sign[0] = leading;
     /* A velocity without a diagonal, as in a KKT system, weighs as much as a typical one. */
     for (int32_t i = 0; i < n; i++)
-        if (!saddle->is_pressure[i] && !isnormal(saddle->weight[i]))
+        if (!saddle->is_pressure[i] && !isnormal(saddle->weight[i])) {
             saddle->weight[i] = saddle->sign[0] * saddle->typical[0];
+            saddle->zero_diagonals++;
+        }
 
     SPI_TRY(weigh_pressures(saddle, threads));
     saddle->typical[1] = saddle->typical[0];

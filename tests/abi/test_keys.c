@@ -3,23 +3,28 @@
 
 #define INNER_KEYS                                                                            \
     " inner=auto inner=static inner=cholmod inner=umfpack inner=cg inner=gmres inner=host "   \
+    "inner=multigrid inner=ilu inner_prec=none inner_prec=multigrid coarse_size=auto "        \
+    "coarse_size=9 "                                                                          \
     "inner_rtol=0.1"                                                                          \
     " inner_max_iterations=5 inner_restart=5 scaling=none scaling=diagonal precision=double " \
     "precision=single"                                                                        \
     " ordering=auto ordering=amd ordering=dissection simd=auto simd=portable simd=avx2 "      \
     "simd=avx512"                                                                             \
-    " threads=auto threads=2 memory_limit=none memory_limit=1G"
-#define METHOD_KEYS INNER_KEYS " floor=auto floor=1e-6"
+    " old_factors=release old_factors=keep threads=auto threads=2 memory_limit=none "         \
+    "memory_limit=1G"
+#define METHOD_KEYS                                                            \
+    INNER_KEYS " floor=auto floor=1e-6 stage0_inner=auto stage1_inner=static " \
+               "stage2_inner=multigrid stage3_inner=cg"
 #define ALPHA " alpha=auto alpha=1"
 #define BETA " beta=auto beta=1"
 #define GAMMA " gamma=auto gamma=1"
 #define ESTIMATE ALPHA " alpha=estimate"
 #define SCHUR                                                                             \
     " viscosity=auto viscosity=1 schur=auto schur=mass schur=simple schur=lsc schur=pcd " \
-    "schur=host"
+    "schur=host schur=weights"
 #define KRYLOV_KEYS                                                                \
     " rtol=1e-6 atol=0 max_iterations=9 guess=zero guess=given inconsistent=fail " \
-    "inconsistent=project threads=auto threads=1"
+    "inconsistent=project stopping=error stopping=residual threads=auto threads=1"
 #define GMRES_KEYS KRYLOV_KEYS " restart=0 side=right side=left"
 
 /* Also fails if the catalog has a method or key that is not listed here. */
@@ -85,16 +90,29 @@ TEST(options)
 TEST(statistics)
 {
     static const char *const of_system[] = {
-        "size",         "velocities", "pressures",    "entries", "dirichlet_rows",
-        "penalty_rows", "nullity",    "memory_bytes", "dim",     "threads"};
-    static const char *const of_prec[] = {
-        "threads",        "floor",          "linear",           "definite",     "factor_entries",
-        "factor_flops",   "fill",           "memory_bytes",     "peak_bytes",   "analyses",
-        "factorizations", "applications",   "inner_iterations", "inner_capped", "analyse_seconds",
-        "factor_seconds", "numeric_seconds"};
-    static const char *const of_krylov[] = {"threads",      "converged",       "iterations",
-                                            "residual",     "scaled_residual", "inconsistency",
-                                            "memory_bytes", "solve_seconds"};
+        "size",    "velocities",   "pressures", "entries", "dirichlet_rows", "penalty_rows",
+        "nullity", "memory_bytes", "dim",       "threads", "others"};
+    static const char *const of_prec[] = {"threads",
+                                          "floor",
+                                          "linear",
+                                          "definite",
+                                          "factor_entries",
+                                          "factor_flops",
+                                          "fill",
+                                          "memory_bytes",
+                                          "peak_bytes",
+                                          "analyses",
+                                          "factorizations",
+                                          "applications",
+                                          "inner_iterations",
+                                          "inner_capped",
+                                          "analyse_seconds",
+                                          "factor_seconds",
+                                          "numeric_seconds",
+                                          "levels"};
+    static const char *const of_krylov[] = {
+        "threads",       "converged",    "iterations",    "residual",       "scaled_residual",
+        "inconsistency", "memory_bytes", "solve_seconds", "backward_error", "error_estimate"};
     sp_system *system = system_of(generated("cavity grid=4"));
     sp_prec *prec = prec_of(system, "auto");
     sp_krylov *krylov = krylov_of(system, prec, NULL);

@@ -34,65 +34,27 @@ static void *transfer(FILE *file, bool writing, void *data, int64_t count, size_
     return data;
 }
 
-static void transfer_problem(const char *path, bool writing, problem *p)
+static void transfer_sample(const char *path, bool writing, sample *s)
 {
     FILE *file = fopen(path, writing ? "wb" : "rb");
     if (!file)
         give_up("cannot open a system's file");
-    transfer(file, writing, &p->velocities, 1, sizeof p->velocities);
-    transfer(file, writing, &p->dim, 1, sizeof p->dim);
-    for (matrix *a = &p->k; a; a = a == &p->k ? &p->mass : NULL) {
+    for (matrix *a = &s->k; a; a = a == &s->k ? &s->mass : NULL) {
         transfer(file, writing, &a->rows, 1, sizeof a->rows);
         a->cols = a->rows;
         a->start = transfer(file, writing, a->start, a->rows + 1, sizeof *a->start);
         a->col = transfer(file, writing, a->col, a->start[a->rows], sizeof *a->col);
         a->val = transfer(file, writing, a->val, a->start[a->rows], sizeof *a->val);
     }
-    p->rhs = transfer(file, writing, p->rhs, p->k.rows, sizeof *p->rhs);
+    s->rhs = transfer(file, writing, s->rhs, s->k.rows, sizeof *s->rhs);
+    s->field = transfer(file, writing, s->field, s->k.rows, sizeof *s->field);
     fclose(file);
 }
 
-void problem_save(const problem *p, const char *path)
+void sample_save(const sample *s, const char *path)
 {
-    problem view = *p;
-    transfer_problem(path, true, &view);
-}
-
-problem problem_restore(const char *path)
-{
-    problem p = {0};
-    transfer_problem(path, false, &p);
-    return p;
-}
-
-matrix with_diagonal(const problem *p, bool pin)
-{
-    const matrix *k = &p->k;
-    matrix a = matrix_begin(k->cols, k->rows, (int64_t)k->start[k->rows] + k->rows);
-    for (int32_t i = 0; i < k->rows; i++) {
-        int32_t q = k->start[i];
-        for (; q < k->start[i + 1] && k->col[q] < i; q++)
-            matrix_push(&a, k->col[q], k->val[q]);
-        if (q == k->start[i + 1] || k->col[q] != i)
-            matrix_push(&a, i, pin && i == k->rows - 1 ? -1 : 0);
-        for (; q < k->start[i + 1]; q++)
-            matrix_push(&a, k->col[q], k->val[q]);
-        matrix_end_row(&a);
-    }
-    return a;
-}
-
-static double true_residual(const problem *p, const double *x)
-{
-    double residual = 0, size = 0;
-    for (int32_t i = 0; i < p->k.rows; i++) {
-        double r = p->rhs[i];
-        for (int32_t q = p->k.start[i]; q < p->k.start[i + 1]; q++)
-            r -= p->k.val[q] * x[p->k.col[q]];
-        residual += r * r;
-        size += p->rhs[i] * p->rhs[i];
-    }
-    return sqrt(residual / size);
+    sample view = *s;
+    transfer_sample(path, true, &view);
 }
 
 static double status_mebibytes(const char *key)
@@ -121,10 +83,11 @@ static double reset_peak(void)
 }
 
 /* A virtual machine may have handed its free memory back to its host, and then takes ten times as
- * long over the first touch of a page. This makes about as much as a solve needs real again. */
-static void touch_free_memory(const problem *p)
+ * long over the first touch of a page. This makes BENCH_WARM mebibytes real again. */
+static void touch_free_memory(void)
 {
-    const size_t bytes = 80 * (size_t)p->k.start[p->k.rows];
+    const char *warm = getenv("BENCH_WARM");
+    const size_t bytes = 1 + (size_t)(0x1p20 * strtod(warm ? warm : "0", NULL));
     char *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED)
         give_up("out of memory");
@@ -134,43 +97,38 @@ static void touch_free_memory(const problem *p)
     munmap(memory, bytes);
 }
 
-void measure(const solver *s, int files, char **paths)
+void measure(const solver *s, const char *path)
 {
-    double setup = 0, solve = 0, residual = 0, before = 0, highest = 0;
-    int steps = 0;
-    problem p = {0};
-    for (int f = 0; f < files; f++) {
-        problem_free(&p);
-        p = problem_restore(paths[f]);
-        double *x = ALLOCATE(double, p.k.rows);
-        s->prepare(&p);
-        /* OpenBLAS's threads spin for a while after it is loaded. */
-        if (f == 0)
-            nanosleep(&(struct timespec){0, 200000000}, NULL);
-        const double peak = f == 0 ? 0 : status_mebibytes("VmHWM:");
-        if (!getenv("BENCH_IDLE"))
-            touch_free_memory(&p);
-        const double resident = reset_peak();
-        before = f == 0 ? resident : before;
-        highest = fmax(highest, peak);
-        const double start = seconds_now();
-        s->setup(&p);
-        const double ready = seconds_now();
-        steps = s->solve(&p, x);
-        if (f > 0 || files == 1) {
-            solve += (seconds_now() - ready) / fmax(1, files - 1);
-            setup += (ready - start) / fmax(1, files - 1);
-        }
-        const double latest = true_residual(&p, x);
-        residual = isnan(latest) ? 1 : fmax(residual, fmin(latest, 1));
-        free(x);
-    }
-    printf("{\"unknowns\": %d, \"setup\": %g, \"solve\": %g, \"steps\": %d, \"residual\": %g, "
-           "\"mebibytes\": %g",
-           p.k.rows, setup, solve, steps, residual,
-           fmax(highest, status_mebibytes("VmHWM:")) - before);
-    if (s->report)
-        s->report(&p);
-    printf("}\n");
-    problem_free(&p);
+    static sample system;
+    static double *x;
+    transfer_sample(path, false, &system);
+    x = ALLOCATE(double, system.k.rows);
+    if (s->prepare)
+        s->prepare(&system);
+    /* OpenBLAS's threads spin for a while after it is loaded. */
+    nanosleep(&(struct timespec){0, 100000000}, NULL);
+    touch_free_memory();
+    const double before = reset_peak();
+    if (s->wait_for_others)
+        s->wait_for_others();
+    const double start = seconds_now();
+    s->setup(&system);
+    const double ready = seconds_now();
+    const int steps = s->solve(&system, x);
+    if (s->wait_for_others)
+        s->wait_for_others();
+    const double end = seconds_now();
+    double mebibytes = status_mebibytes("VmHWM:") - before;
+    if (s->collect && !s->collect(&system, x, &mebibytes))
+        return;
+
+    char name[4096];
+    snprintf(name, sizeof name, "%s.x", path);
+    FILE *file = fopen(name, "wb");
+    if (!file)
+        give_up("cannot write the solution");
+    transfer(file, true, x, system.k.rows, sizeof *x);
+    fclose(file);
+    printf("{\"unknowns\": %d, \"setup\": %g, \"solve\": %g, \"steps\": %d, \"mebibytes\": %g}\n",
+           system.k.rows, ready - start, end - ready, steps, mebibytes);
 }

@@ -1,5 +1,5 @@
-/* What the benchmark's workers share. Each run is a process of its own, which reads its systems
- * from files, solves them in turn and prints one JSON object. */
+/* What the benchmark's workers share. Each run is a process of its own, which reads its system
+ * from a file, solves it, writes x beside that file and prints one JSON object. */
 #ifndef HARNESS_H
 #define HARNESS_H
 
@@ -7,26 +7,34 @@
 
 #define TOLERANCE 1e-8
 
-void problem_save(const problem *p, const char *path);
-problem problem_restore(const char *path);
+/* The file has K and the pressure mass matrix, each as its size and CSR, then b and the fields. */
+typedef struct {
+    matrix k, mass;
+    double *rhs;
+    int32_t *field;
+} sample;
 
-/* K with its whole diagonal stored. With `pin`, one pressure gets a diagonal entry, which takes
- * the constant out of the null space without changing the solution of a consistent system. */
-matrix with_diagonal(const problem *p, bool pin);
+void sample_save(const sample *s, const char *path);
 
 typedef struct {
-    /* Untimed: brings a system into the form in which a host of this solver would hold it. */
-    void (*prepare)(const problem *p);
-    void (*setup)(const problem *p);
+    /* Untimed: brings the system into the form in which a host of this solver would hold it. */
+    void (*prepare)(const sample *s);
+    void (*setup)(const sample *s);
     /* Returns the number of steps. */
-    int (*solve)(const problem *p, double *x);
-    /* Untimed: prints further members of the object, each with a comma in front. May be NULL. */
-    void (*report)(const problem *p);
+    int (*solve)(const sample *s, double *x);
+    /* Untimed. Completes x and *mebibytes from other ranks, and says whether this one reports. */
+    bool (*collect)(const sample *s, double *x, double *mebibytes);
+    /* Called before and after the timed part. */
+    void (*wait_for_others)(void);
 } solver;
 
-/* With several files the times are the means over all but the first, whose analysis they reuse. */
-void measure(const solver *s, int files, char **paths);
+/* All but `setup` and `solve` may be NULL. */
+void measure(const solver *s, const char *path);
 double seconds_now(void);
 _Noreturn void give_up(const char *why);
+
+/* MUMPS in single precision on one rank, with iterative refinement in double. */
+void mumps_single_setup(const sample *s, int ordering, bool symmetric);
+int mumps_single_solve(const sample *s, double *x);
 
 #endif

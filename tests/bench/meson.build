@@ -1,6 +1,9 @@
 harness = static_library('harness', 'harness.c', dependencies: [splitprec_dep, problems_dep])
-executable('worker', 'worker.c', link_with: harness, dependencies: [internal_dep, problems_dep])
-if petsc.found()
-  executable('petsc-worker', 'petsc_worker.c',
-    link_with: harness, dependencies: [splitprec_dep, problems_dep, petsc])
+if 'umfpack' in backends
+  executable('worker', 'worker.c', link_with: harness, dependencies: [internal_dep, problems_dep])
+endif
+smumps = cc.find_library('smumps', has_headers: 'smumps_c.h', required: false)
+if petsc.found() and smumps.found()
+  executable('petsc-worker', 'petsc_worker.c', 'mumps_single.c',
+    link_with: harness, dependencies: [plugin_dep, problems_dep, smumps])
 endif

@@ -1,98 +1,137 @@
-/* The benchmark's worker for MUMPS and fieldsplit, which the options configure:
- *   petsc-worker direct|mass|lsc OPTIONS FILE...
- * The matrix is wrapped, not copied, and none of that is timed. */
+/* The benchmark's worker for MUMPS, fieldsplit and the plug-in, which the options configure:
+ *   petsc-worker direct|single|fields|mass OPTIONS FILE
+ * Each rank takes an equal run of rows. Building the matrix is not timed. */
 #include "harness.h"
 
-#include <petscksp.h>
+#include <splitprec_petsc.h>
 
-#define CHECK(call) PetscCallAbort(PETSC_COMM_SELF, call)
+#define CHECK(call) PetscCallAbort(PETSC_COMM_WORLD, call)
 
 static const char *kind;
-static matrix held, held_mass;
-static Mat k, mass;
+static PetscMPIInt rank, ranks;
+static PetscInt first, end;
+static PetscBool symmetric;
+static Vec b, x;
 static KSP ksp;
 
-static Mat wrap(const matrix *a)
+static Mat distribute(const matrix *a, PetscInt from, PetscInt to)
 {
-    Mat wrapped;
-    CHECK(MatCreateSeqAIJWithArrays(PETSC_COMM_SELF, a->rows, a->cols, a->start, a->col, a->val,
-                                    &wrapped));
-    return wrapped;
+    Mat result;
+    const matrix own = matrix_block(a, from, to, 0, a->cols, 1);
+    CHECK(MatCreate(PETSC_COMM_WORLD, &result));
+    CHECK(MatSetSizes(result, to - from, to - from, a->rows, a->rows));
+    CHECK(MatSetType(result, MATAIJ));
+    CHECK(MatSeqAIJSetPreallocationCSR(result, own.start, own.col, own.val));
+    CHECK(MatMPIAIJSetPreallocationCSR(result, own.start, own.col, own.val));
+    matrix_free(&(matrix){.start = own.start, .col = own.col, .val = own.val});
+    return result;
 }
 
-static void split_fields(const problem *p)
+static IS rows_of(const sample *s, int32_t low, int32_t high)
+{
+    IS set;
+    PetscInt count = 0, *list = ALLOCATE(PetscInt, end - first + 1);
+    for (PetscInt i = first; i < end; i++)
+        if (s->field[i] >= low && s->field[i] <= high)
+            list[count++] = i;
+    CHECK(ISCreateGeneral(PETSC_COMM_WORLD, count, list, PETSC_COPY_VALUES, &set));
+    free(list);
+    return set;
+}
+
+/* A fieldsplit gets the pressure and the rest, and the plug-in every field. */
+static void split_fields(const sample *s, PC pc)
+{
+    PetscBool ours;
+    int32_t pressure = 0;
+    PetscInt before = 0, own = 0;
+    for (int32_t i = 0; i < s->k.rows; i++)
+        pressure = PetscMax(pressure, s->field[i]);
+    CHECK(PetscObjectTypeCompare((PetscObject)pc, PCSPLITPREC, &ours));
+    for (int32_t f = 0; ours && f < pressure; f++)
+        CHECK(PCFieldSplitSetIS(pc, NULL, rows_of(s, f, f)));
+    if (!ours)
+        CHECK(PCFieldSplitSetIS(pc, "u", rows_of(s, 0, pressure - 1)));
+    CHECK(PCFieldSplitSetIS(pc, "p", rows_of(s, pressure, pressure)));
+    if (strcmp(kind, "mass") != 0)
+        return;
+    for (PetscInt i = 0; i < end; i++)
+        *(i < first ? &before : &own) += s->field[i] == pressure;
+    Mat mass = distribute(&s->mass, before, before + own);
+    CHECK(MatScale(mass, -1)); /* as the Schur complement of [A B'; B 0] is */
+    CHECK(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, mass));
+}
+
+static void prepare(const sample *s)
 {
     PC pc;
-    IS fields[2];
-    CHECK(KSPGetPC(ksp, &pc));
-    CHECK(PCSetType(pc, PCFIELDSPLIT));
-    CHECK(ISCreateStride(PETSC_COMM_SELF, p->velocities, 0, 1, &fields[0]));
-    CHECK(ISCreateStride(PETSC_COMM_SELF, p->k.rows - p->velocities, p->velocities, 1, &fields[1]));
-    CHECK(PCFieldSplitSetIS(pc, "u", fields[0]));
-    CHECK(PCFieldSplitSetIS(pc, "p", fields[1]));
-    CHECK(PCFieldSplitSetType(pc, PC_COMPOSITE_SCHUR));
-    if (strcmp(kind, "mass") == 0) {
-        /* The Schur complement of [A B'; B 0] is negative, and the viscosity of Stokes flow is 1.
-         */
-        held_mass = matrix_block(&p->mass, 0, p->mass.rows, 0, p->mass.cols, -1);
-        mass = wrap(&held_mass);
-        CHECK(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, mass));
-    }
-}
-
-static void prepare(const problem *p)
-{
-    const bool direct = strcmp(kind, "direct") == 0;
-    matrix latest = with_diagonal(p, direct);
-    if (ksp) {
-        PetscScalar *values;
-        CHECK(MatSeqAIJGetArray(k, &values));
-        CHECK(PetscArraycpy(values, latest.val, latest.start[latest.rows]));
-        CHECK(MatSeqAIJRestoreArray(k, &values));
-        matrix_free(&latest);
-        return;
-    }
-    held = latest;
-    k = wrap(&held);
-    PetscBool symmetric;
-    CHECK(PetscOptionsHasName(NULL, NULL, "-symmetric", &symmetric));
+    first = (PetscInt)((int64_t)s->k.rows * rank / ranks);
+    end = (PetscInt)((int64_t)s->k.rows * (rank + 1) / ranks);
+    Mat k = distribute(&s->k, first, end);
     if (symmetric)
         CHECK(MatSetOption(k, MAT_SYMMETRIC, PETSC_TRUE));
-    CHECK(KSPCreate(PETSC_COMM_SELF, &ksp));
+    CHECK(VecCreateMPIWithArray(PETSC_COMM_WORLD, 1, end - first, s->k.rows, s->rhs + first, &b));
+    CHECK(VecDuplicate(b, &x));
+    CHECK(KSPCreate(PETSC_COMM_WORLD, &ksp));
     CHECK(KSPSetOperators(ksp, k, k));
     CHECK(KSPSetTolerances(ksp, TOLERANCE, 0, PETSC_DEFAULT, 1000));
-    if (!direct)
-        split_fields(p);
     CHECK(KSPSetFromOptions(ksp));
+    CHECK(KSPGetPC(ksp, &pc));
+    if (strcmp(kind, "direct") != 0)
+        split_fields(s, pc);
 }
 
-static void setup(const problem *p)
+static void setup(const sample *s)
 {
-    (void)p;
+    (void)s;
     CHECK(KSPSetUp(ksp));
     CHECK(KSPSetUpOnBlocks(ksp));
 }
 
-static int solve(const problem *p, double *x)
+static int solve(const sample *s, double *whole)
 {
-    Vec rhs, solution;
     PetscInt steps;
-    CHECK(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, p->k.rows, p->rhs, &rhs));
-    CHECK(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, p->k.rows, x, &solution));
-    CHECK(KSPSolve(ksp, rhs, solution));
+    (void)s;
+    CHECK(VecPlaceArray(x, whole + first));
+    CHECK(KSPSolve(ksp, b, x));
+    CHECK(VecResetArray(x));
     CHECK(KSPGetIterationNumber(ksp, &steps));
-    CHECK(VecDestroy(&rhs));
-    CHECK(VecDestroy(&solution));
     return steps;
+}
+
+static bool collect(const sample *s, double *whole, double *mebibytes)
+{
+    MPI_Allreduce(MPI_IN_PLACE, whole, s->k.rows, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD);
+    MPI_Allreduce(MPI_IN_PLACE, mebibytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD);
+    return rank == 0;
+}
+
+static void wait_for_others(void)
+{
+    MPI_Barrier(PETSC_COMM_WORLD);
+}
+
+static void setup_single(const sample *s)
+{
+    PetscInt ordering = 2;
+    CHECK(PetscOptionsGetInt(NULL, NULL, "-mat_mumps_icntl_7", &ordering, NULL));
+    mumps_single_setup(s, ordering, symmetric);
 }
 
 int main(int argc, char **argv)
 {
-    if (argc < 4)
-        give_up("usage: petsc-worker direct|mass|lsc OPTIONS FILE...");
+    if (argc != 4)
+        give_up("usage: petsc-worker direct|single|fields|mass OPTIONS FILE");
     kind = argv[1];
     CHECK(PetscInitializeNoArguments());
+    CHECK(sp_petsc_register());
     CHECK(PetscOptionsInsertString(NULL, argv[2]));
-    measure(&(solver){prepare, setup, solve, NULL}, argc - 3, argv + 3);
+    CHECK(PetscOptionsHasName(NULL, NULL, "-symmetric", &symmetric));
+    MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
+    MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
+    measure(strcmp(kind, "single") == 0
+                ? &(solver){NULL, setup_single, mumps_single_solve}
+                : &(solver){prepare, setup, solve, collect, wait_for_others},
+            argv[3]);
     return PetscFinalize();
 }

@@ -7,10 +7,11 @@
 #include <SuiteSparse_config.h>
 
 static _Atomic long calls, live, doomed = -1;
+static bool exhausted; /* every allocation from the doomed one on fails */
 
 static bool granted(void)
 {
-    return ++calls != doomed;
+    return exhausted ? ++calls < doomed : ++calls != doomed;
 }
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): the linker chooses these names. */
@@ -161,12 +162,20 @@ TEST(the_static_solver)
     fail_each(solve_twice, "cavity grid=4", "sfhss alpha=estimate");
 }
 
+TEST(multigrid)
+{
+    fail_each(solve_twice, "cavity grid=12 viscosity=0.1", "rmgss inner=multigrid coarse_size=60");
+    fail_each(solve_twice, "cavity grid=8",
+              "schur_triangular inner=gmres inner_prec=multigrid coarse_size=20");
+}
+
 TEST(the_other_inner_solvers)
 {
-    fail_each(solve_twice, "cavity grid=4", "rdf inner=umfpack");
-    fail_each(solve_twice, "stokes grid=4", "hss inner=cholmod");
+    fail_each(solve_twice, "cavity grid=4", text("rdf inner=%s", available("umfpack")));
+    fail_each(solve_twice, "stokes grid=4", text("hss inner=%s", available("cholmod")));
     fail_each(solve_twice, "stokes grid=4 element=q1p0", "ss inner=cg");
     fail_each(solve_twice, "cavity grid=4", "al inner=gmres");
+    fail_each(solve_twice, "huang grid=4", "sfhss inner=ilu");
 }
 
 TEST(files_forms_and_spectra)
@@ -196,5 +205,33 @@ TEST(a_long_sequence_does_not_grow)
     }
 }
 
-RUN_TESTS(CASE(the_static_solver), CASE(the_other_inner_solvers), CASE(files_forms_and_spectra),
+TEST(kept_factors_survive_when_memory_runs_out_for_good)
+{
+    const problem *p = generated("cavity grid=6");
+    double *z = TEMPORARY(double, p->k.rows), *again = TEMPORARY(double, p->k.rows);
+    int lost = 0;
+    for (int keep = 0; keep < 2; keep++) {
+        sp_prec *prec = prec_of(system_of(p), keep ? "auto old_factors=keep" : "auto");
+        OK(sp_prec_apply(prec, p->rhs, z));
+        for (long granted_first = 0;; granted_first++) {
+            doomed = calls + 1 + granted_first;
+            exhausted = true;
+            const sp_status status = sp_prec_setup(prec);
+            exhausted = false;
+            doomed = -1;
+            if (status == SP_STATUS_OK)
+                break;
+            if (!keep && strstr(sp_status_message(), "lost as well, which old_factors=keep")) {
+                lost++;
+                OK(sp_prec_setup(prec));
+            }
+            OK(sp_prec_apply(prec, p->rhs, again));
+            assert_memory_equal(z, again, (size_t)p->k.rows * sizeof *z);
+        }
+    }
+    assert_true(lost > 0);
+}
+
+RUN_TESTS(CASE(kept_factors_survive_when_memory_runs_out_for_good), CASE(the_static_solver),
+          CASE(multigrid), CASE(the_other_inner_solvers), CASE(files_forms_and_spectra),
           CASE(a_long_sequence_does_not_grow))

@@ -29,8 +29,12 @@ TEST(an_error_lists_what_is_valid)
     sp_system *system = system_of(generated("wu grid=4"));
     REFUSED(sp_prec_setup(prec_created(system, "ss inner_rtol=0.1")), SP_STATUS_BAD_OPTION,
             "inner=cg or gmres");
-    REFUSED(sp_prec_setup(prec_created(system, "ss inner=umfpack precision=single")),
-            SP_STATUS_BAD_OPTION, "inner=static");
+    if (strcmp(available("umfpack"), "umfpack") == 0)
+        REFUSED(sp_prec_setup(prec_created(system, "ss inner=umfpack precision=single")),
+                SP_STATUS_BAD_OPTION, "inner=static");
+    else
+        REFUSED(sp_prec_setup(prec_created(system, "ss inner=umfpack")), SP_STATUS_UNSUITABLE,
+                "-Dumfpack=disabled");
 }
 
 TEST(values_read_back_and_a_failed_change_changes_nothing)

@@ -44,7 +44,7 @@ expect 0 '"converged": true' solve blocks --json --threads 2
 for key in method iterations residual setup_seconds solve_seconds krylov reason choice scaled_residual \
     inconsistency beta inner scaling precision ordering floor threads factor_entries factor_flops fill \
     memory_bytes peak_bytes inner_iterations inner_capped size velocities pressures entries dim \
-    penalty_rows nullity history; do
+    penalty_rows nullity history backward_error error_estimate others; do
     grep -q "\"$key\": " output || { echo "no JSON key $key" && exit 1; }
 done
 expect 0 schur=pcd solve blocks --prec 'schur_full schur=pcd' --dim 2
@@ -68,12 +68,21 @@ printf '0\n0\n1\n' >whole/fields.txt
 expect 0 converged solve whole --transpose -o x.mtx
 values x.mtx 1 2 3
 expect 2 'needs a vector of 187' solve blocks --rhs b.txt
+expect 0 '^error .*backward error' solve whole --roles velocity,constraint
+expect 2 'only 1 fields' solve whole --roles velocity
+expect 2 "not 'speed'" solve whole --roles speed,pressure
+printf '0\n-1\n1\n' >whole/fields.txt
+expect 0 '1 velocities, 1 pressures, 1 others' solve whole
 printf '0\n0.5\n1\n' >whole/fields.txt
 expect 2 'not a field' solve whole
 printf '%%%%MatrixMarket matrix coordinate real general\n2000000000 2000000000 1\n1 1 1\n' >huge.mtx
 expect 2 'only 1 entries' solve huge.mtx
 printf '%%%%MatrixMarket matrix coordinate real symmetric\n4 4 6\n1 1 1e30\n2 1 -1\n2 2 2\n3 3 2\n4 2 1\n4 3 1\n' >penalty.mtx
 expect 0 '1 penalty rows weighted down' solve penalty.mtx
+awk 'BEGIN { print "%%MatrixMarket matrix array real general\n10 10"
+    for (k = 0; k < 100; k++) printf "%.17g\n", 1 / (1 + k % 10 + int(k / 10)) }' >hilbert.mtx
+expect 0 'warning: .*ill-conditioned' solve hilbert.mtx --krylov rtol=1e-15
+expect 0 converged solve --problem 'colliding element=p2p1 grid=12'
 awk 'BEGIN { for (i = 0; i < 187; i++) print 1 }' >inflow.txt
 expect 2 inconsistent solve blocks --rhs inflow.txt
 expect 0 'projected out' solve blocks --rhs inflow.txt --krylov inconsistent=project
@@ -82,7 +91,8 @@ expect 0 '^mgrs +[0-9]+' compare blocks --svg curves.svg
 grep -q '>hss</text>' curves.svg
 expect 0 '^\{"methods": \[\{"spec": "ss"' compare blocks --prec ss --prec rdf --json
 expect 0 'spectral radius' spectrum blocks --prec 'ss alpha=0.1' --svg spectrum.svg -o values.mtx
-[ "$(grep -vc '^#' output)" = 187 ] && grep -q '</svg>' spectrum.svg
+[ "$(grep -vc '^#' output)" = 187 ]
+grep -q '</svg>' spectrum.svg
 expect 2 'ritz' spectrum --problem 'cavity grid=48'
 expect 0 '"ritz": true.*"real": .*"imaginary": ' spectrum --problem 'cavity grid=48' --ritz 5 --json
 expect 0 '133 \(133\)' papers wu --table 2 --max-grid 16

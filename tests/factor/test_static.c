@@ -1,17 +1,22 @@
 /* The static solver with each instruction set, precision, ordering and number of threads. */
 #include "support.h"
 
+#include "core/platform.h"
+
+#include <float.h>
+
 /* With P = K + shift exactly, P z has to give r back. */
-static void expect_inverse(const matrix *k, sp_system *system, int32_t velocities,
-                           const char *options)
+static sp_prec *expect_inverse(const matrix *k, sp_system *system, int32_t velocities,
+                               const char *options)
 {
     const double shift = 0.01;
     sp_prec *prec = prec_of(system, text("rmgss beta=%g inner=static %s", shift, options));
     const int64_t n = k->rows;
-    const double *x = random_vector(3 * n);
-    double *r = TEMPORARY(double, 3 * n), *again = TEMPORARY(double, 3 * n);
-    for (int count = 1; count <= 3; count++) {
-        const int flags = count == 2 ? SP_FLAG_TRANSPOSE : 0;
+    const double *x = random_vector(11 * n);
+    double *r = TEMPORARY(double, 11 * n), *again = TEMPORARY(double, 11 * n);
+    const int counts[] = {11, 5, 1, 2, 3};
+    for (int c = 0; c < COUNT(counts); c++) {
+        const int count = counts[c], flags = c % 2 ? SP_FLAG_TRANSPOSE : 0;
         for (int v = 0; v < count; v++) {
             OK(sp_system_multiply(system, x + v * n, r + v * n, flags));
             for (int64_t i = velocities; i < n; i++)
@@ -25,6 +30,7 @@ static void expect_inverse(const matrix *k, sp_system *system, int32_t velocitie
     OK(sp_prec_setup(prec));
     OK(sp_prec_apply_many(prec, 3, n, r, r, 0));
     assert_memory_equal(r, again, 3 * (size_t)n * sizeof *r);
+    return prec;
 }
 
 static void check_all_kernels(const char *spec)
@@ -32,11 +38,54 @@ static void check_all_kernels(const char *spec)
     const char *const simd[] = {"portable", "avx2", "avx512"};
     const problem *p = generated(spec);
     sp_system *system = system_of(p);
-    for (int k = 0; k < 12; k++)
-        expect_inverse(&p->k, system, p->velocities,
-                       text("simd=%s precision=%s threads=%d ordering=%s", simd[k % 3],
-                            k / 3 % 2 ? "single" : "double", k < 6 ? 1 : 2 + k % 2,
-                            k % 4 == 1 ? "amd" : "dissection"));
+    int widest = 0;
+#ifdef __x86_64__
+    widest = __builtin_cpu_supports("avx512f")
+                 ? 2
+                 : __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#endif
+    for (int k = 0; k < 12; k++) {
+        const sp_prec *prec =
+            expect_inverse(&p->k, system, p->velocities,
+                           text("simd=%s precision=%s threads=%d ordering=%s", simd[k % 3],
+                                k / 3 % 2 ? "single" : "double", k < 6 ? 1 : 2 + k % 2,
+                                k % 4 == 1 ? "amd" : "dissection"));
+        assert_string_equal(prec_text(prec, "simd"), simd[k % 3 < widest ? k % 3 : widest]);
+    }
+}
+
+/* Fused and separate multiplications round differently, which shows that other code has run. */
+TEST(the_instruction_set_reaches_the_kernels)
+{
+    const problem *p = generated("cavity grid=16");
+    sp_prec *portable = prec_of(system_of(p), "rmgss simd=portable"),
+            *widest = prec_of(system_of(p), "rmgss");
+    double *x = TEMPORARY(double, p->k.rows), *y = TEMPORARY(double, p->k.rows);
+    OK(sp_prec_apply(portable, p->rhs, x));
+    OK(sp_prec_apply(widest, p->rhs, y));
+    assert_int_equal(distance(p->k.rows, x, y) > 0,
+                     strcmp(prec_text(widest, "simd"), "portable") != 0);
+}
+
+/* The sweeps treat factors that outgrow the caches differently. */
+TEST(factors_of_more_than_32_megabytes)
+{
+    const problem *p = generated("cavity grid=176 viscosity=0.1");
+    const sp_prec *prec = expect_inverse(&p->k, system_of(p), p->velocities, "threads=2");
+    assert_true(8 * prec_number(prec, "factor_entries") > 64e6);
+}
+
+TEST(subnormals_are_flushed_in_the_kernels_alone)
+{
+    volatile double least = DBL_MIN, half;
+    const spi_float_mode host = spi_float_enter();
+    half = least / 2;
+    spi_float_leave(host);
+#if defined(__x86_64__) || defined(__aarch64__)
+    assert_true(half == 0);
+#endif
+    half = least / 2;
+    assert_true(half > 0);
 }
 
 TEST(lu_in_2d)
@@ -94,8 +143,16 @@ TEST(the_fill_is_that_of_nested_dissection)
     sp_prec *prec = prec_created(system_of(generated("stokes grid=128")), "rmgss");
     OK(sp_prec_analyse(prec));
     assert_true(prec_number(prec, "factor_entries") < 31.0 / 4 * 25 * 64 * 64 * 6);
+    /* In 3D, minimum degree is far behind. */
+    sp_system *cube = system_of(generated("stokes dim=3 grid=24"));
+    sp_prec *own = prec_created(cube, "rmgss"), *amd = prec_created(cube, "rmgss ordering=amd");
+    OK(sp_prec_analyse(own));
+    OK(sp_prec_analyse(amd));
+    assert_true(prec_number(own, "factor_flops") < 0.7 * prec_number(amd, "factor_flops"));
 }
 
-RUN_TESTS(CASE(lu_in_2d), CASE(lu_and_ldl_in_3d), CASE(other_meshes), CASE(irregular_patterns),
+RUN_TESTS(CASE(the_instruction_set_reaches_the_kernels), CASE(factors_of_more_than_32_megabytes),
+          CASE(subnormals_are_flushed_in_the_kernels_alone), CASE(lu_in_2d), CASE(lu_and_ldl_in_3d),
+          CASE(other_meshes), CASE(irregular_patterns),
           CASE(symmetry_halves_the_factors_and_one_entry_breaks_it),
           CASE(the_fill_is_that_of_nested_dissection))

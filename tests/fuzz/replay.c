@@ -1,25 +1,29 @@
 /* Runs a fuzzer's entry point on each file of a folder, without libFuzzer. */
 #include "fuzz.h"
 
-#include <glob.h>
+#include <dirent.h>
 #include <stdio.h>
 
 int main(int argc, char **argv)
 {
     static uint8_t data[1 << 16];
-    char pattern[4096];
-    glob_t found;
-    snprintf(pattern, sizeof pattern, "%s/*", argc == 2 ? argv[1] : ".");
-    if (glob(pattern, 0, NULL, &found) != 0)
+    int count = 0;
+    DIR *folder = argc == 2 ? opendir(argv[1]) : NULL;
+    if (!folder)
         return 1;
-    for (size_t k = 0; k < found.gl_pathc; k++) {
-        FILE *file = fopen(found.gl_pathv[k], "rb");
+    for (const struct dirent *entry; (entry = readdir(folder));) {
+        char path[4096];
+        if (entry->d_name[0] == '.')
+            continue;
+        snprintf(path, sizeof path, "%s/%s", argv[1], entry->d_name);
+        FILE *file = fopen(path, "rb");
         if (!file)
             return 1;
         LLVMFuzzerTestOneInput(data, fread(data, 1, sizeof data, file));
         fclose(file);
+        count++;
     }
-    printf("replayed %zu inputs\n", found.gl_pathc);
-    globfree(&found);
-    return 0;
+    closedir(folder);
+    printf("replayed %d inputs\n", count);
+    return count == 0;
 }

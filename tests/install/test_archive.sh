@@ -11,10 +11,12 @@ mkdir -p "$work/host/subprojects/splitprec"
 tar -xf "$1"/meson-dist/splitprec-*.tar.xz -C "$work/host/subprojects/splitprec" --strip-components 1
 cd "$work/host"
 
-echo "From the archive, without OpenMP, PETSc and Fortran"
+echo "From the archive, without UMFPACK, CHOLMOD, OpenMP, PETSc and Fortran"
 quietly meson setup plain subprojects/splitprec --prefix "$work/prefix" -Doptimization=1 -Dwerror=true \
-    -Dauto_features=disabled -Dtests=enabled
+    -Dauto_features=disabled -Dumfpack=disabled -Dcholmod=disabled -Dtests=enabled
 quietly meson test -C plain --print-errorlogs
+ldd plain/lib/libsplitprec.so >linked
+if grep -E 'umfpack|cholmod' linked; then exit 1; fi
 quietly meson install -C plain
 "$work/prefix/bin/splitprec" solve --problem cavity --threads 2 | grep 'on 1 thread'
 

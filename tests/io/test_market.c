@@ -1,8 +1,9 @@
 #include "support.h"
 
-#include <glob.h>
+#ifndef _WIN32
 #include <signal.h>
 #include <sys/resource.h>
+#endif
 
 #define PATH "market-test.mtx"
 #define BANNER "%%MatrixMarket matrix "
@@ -40,12 +41,26 @@ TEST(one_matrix_as_people_write_it)
         "square\n1.5\n%\n\xe2\x88\x92"
         "2\n-2\n0.3000+003\n",
         "2 2 4\n1 1 1.5\n2 1 -2\n1.0 2.0 -2\n2 2 300\n",
+        "1.5, -2\n-2, 300\n",
+        "1.5;-2\n-2;300\n",
+        "0,0,1.5\n1,0,-2\n0,1,-2\n1,1,300\n",
+        "1 1 1.5\n2 1 -2\n1 2 -2\n2 2 300\n",
+        "2 2 4\n0 0 1.5\n1 0 -2\n0 1 -2\n1 1 300\n",
+        "(0,0) 1.5\n(1,0) -2\n(0,1) -2\n(1,1) 300\n",
+        "# name: K\n# type: sparse matrix\n# nnz: 4\n# rows: 2\n# columns: 2\n1 1 1.5\n2 1 -2\n1 2 "
+        "-2\n2 2 300\n",
+        "# Sparse Matrix (Morse)\n2 2 1 3\n1 1 1.5\n2 1 -2\n2 2 300\n",
+        "#  HashMatrix Matrix (COO)\n2 2 3 1 0 0 0\n0 0 1.5\n1 0 -2\n1 1 300\n",
+        "Mat Object: 2 MPI processes\n  type: mpiaij\nrow 0: (0, 1.5)  (1, -2.)\nrow 1: (0, -2.)  "
+        "(1, 300.)\n",
+        "packed fields\n3 1 1 1\nrsa 2 2 3 0\n(3I1) (3I1) "
+        "(1P,3D8.2)\n134\n122\n1.50D+00-2.0D+003.00D+02\n",
         "% no banner\n2 2\n1.5\n-2\n-2\n300\n"};
     const double expected[] = {1.5, -2, -2, 300};
     for (int f = 0; f < COUNT(files); f++)
         expect_values(saved(files[f]), 2, 4, expected);
     for (int form = 0; form < 4; form++) {
-        char wide[256] = {0};
+        char wide[512] = {0};
         const int big = form & 1, mark = form & 2;
         wide[big] = (char)0xff;
         wide[!big] = (char)0xfe;
@@ -85,7 +100,17 @@ TEST(a_bad_file_gets_its_line_and_cause)
         {BANNER "coordinate real symmetric\n2 2 2\n2 1 1\n1 2 1\n", "mirror image"},
         {BANNER "coordinate real symmetric\n2 3 0\n", "must be square"},
         {"2 2 3\n1 1 1\n2 1 1\n2 2 1\n", "whether the matrix is symmetric"},
-        {"1 2\n3 4\n", "no %%MatrixMarket banner"},
+        {"1 2\n3 4 5\n", "no %%MatrixMarket banner"},
+        {"1,5\n2,5\n", "decimals with a point"},
+        {"1;1;1,5\n2;2;2,5\n", "decimals with a point"},
+        {"1.5,,2\n", "not a finite number"},
+        {"1 2 3\n2 1 4\n3 3 5\n", "three triplets or a dense"},
+        {"2 2 4\n1 1 1.00000000\n2 1 1.00000000\n1 2 1\n", "cut short"},
+        {"# 2 2 5\n1 1 1\n2 1 1\n1 2 1\n2 2 1\n", "cut short"},
+        {"t\n3 1 1 1\nCUA 1 1 1 0\n(1I3) (1I3) (1E9.2)\n", "Harwell-Boeing type CUA"},
+        {"# name: z\n# type: complex matrix\n", "complex"},
+        {"MATLAB 5.0", "MAT-file"},
+        {"BZh91", "bunzip2"},
         {"\x1f\x8b\x08", "compressed"}};
     sp_market *market;
     for (int c = 0; c < COUNT(cases); c++) {
@@ -97,18 +122,25 @@ TEST(a_bad_file_gets_its_line_and_cause)
 
 TEST(files_of_other_tools)
 {
-    glob_t found;
-    assert_int_equal(glob(data_path("matrix-market/*.mtx"), 0, NULL, &found), 0);
-    assert_int_equal(glob(data_path("public/*/*.m[mt]*"), GLOB_APPEND, NULL, &found), 0);
-    assert_int_equal(found.gl_pathc, 28);
-    for (size_t f = 0; f < found.gl_pathc; f++) {
+    const listing *found = files_in(data_path("matrix-market"), ".mtx");
+    int count = found->count;
+    for (int f = 0; f < found->count; f++) {
         sp_market *market;
-        if (strstr(found.gl_pathv[f], "can___24"))
-            REFUSED(sp_market_read(found.gl_pathv[f], &market), SP_STATUS_FILE, "pattern");
+        if (strstr(found->path[f], "can___24"))
+            REFUSED(sp_market_read(found->path[f], &market), SP_STATUS_FILE, "pattern");
         else
-            assert_true(read_matrix(found.gl_pathv[f]).rows > 0);
+            assert_true(read_matrix(found->path[f]).rows > 0);
     }
-    globfree(&found);
+    listing *folders = TEMPORARY(listing, 1);
+    *folders = *files_in(data_path("public"), "");
+    for (int k = 0; k < folders->count; k++) {
+        if (strchr(strrchr(folders->path[k], '/'), '.'))
+            continue;
+        found = files_in(folders->path[k], ".m");
+        for (int f = 0; f < found->count; f++)
+            count += !strstr(found->path[f], ".md") && read_matrix(found->path[f]).rows > 0;
+    }
+    assert_int_equal(count, 28);
     const char *const same[][2] = {{"suitesparse_west0067", "scipy_general"},
                                    {"suitesparse_west0067", "eigen_west0067"},
                                    {"suitesparse_LFAT5", "scipy_symmetric"},
@@ -125,6 +157,7 @@ TEST(files_of_other_tools)
 TEST(what_is_written_reads_back_exactly_or_is_not_written)
 {
     double *values = random_vector(1000);
+    values[3] = -0.0;
     values[0] = 5e-324;
     values[1] = -1.7976931348623157e308;
     OK(sp_market_write_array(PATH, 500, 2, values));
@@ -132,6 +165,7 @@ TEST(what_is_written_reads_back_exactly_or_is_not_written)
     OK(sp_market_write_triplets(PATH, 2, 1, 1, (int64_t[]){2}, (int64_t[]){1}, values + 2,
                                 SP_FLAG_INDEX_64 | SP_FLAG_ONE_BASED));
 
+#ifndef _WIN32
     struct rlimit limit;
     assert_int_equal(getrlimit(RLIMIT_FSIZE, &limit), 0);
     signal(SIGXFSZ, SIG_IGN);
@@ -139,10 +173,10 @@ TEST(what_is_written_reads_back_exactly_or_is_not_written)
     const sp_status status = sp_market_write_array(PATH, 1000, 1, values);
     setrlimit(RLIMIT_FSIZE, &limit);
     REFUSED(status, SP_STATUS_FILE, "cannot write " PATH);
-    expect_values(PATH, 2, 2, (double[]){0, values[2]});
-    glob_t found;
-    assert_int_equal(glob(PATH ".*", 0, NULL, &found), GLOB_NOMATCH);
+    assert_int_equal(files_in(".", PATH ".")->count, 0);
     REFUSED(sp_market_write_array("/dev/full", 1, 1, values), SP_STATUS_FILE, "No space");
+#endif
+    expect_values(PATH, 2, 2, (double[]){0, values[2]});
     remove(PATH);
 }
 

@@ -56,6 +56,33 @@ TEST(transposed_and_several_right_hand_sides)
     }
 }
 
+/* Among them are a zero, one in other units, and in the last batch too few for the wide kernel. */
+TEST(a_batch_of_right_hand_sides_shares_its_steps)
+{
+    const specimen m = model_of("cavity grid=12");
+    const int n = m.k.n, count = 18;
+    const dense inverse = dense_inverse(m.k);
+    sp_system *system = system_of_dense(m.k, NULL);
+    sp_krylov *krylov = krylov_of(system, prec_of(system, "auto"), NULL);
+    double *b = random_vector(count * n), *x = TEMPORARY(double, count *n), history[16];
+    for (int i = 0; i < n; i++) {
+        b[3 * n + i] = 0;
+        b[9 * n + i] *= 1e200;
+    }
+    memcpy(x, b, (size_t)(count * n) * sizeof *b);
+    OK(sp_krylov_solve_many(krylov, count, n, x, x, 0));
+    for (int v = 0; v < count; v++) {
+        double *exact = TEMPORARY(double, n);
+        for (int e = 0; e < n * n; e++)
+            exact[e % n] += inverse.a[e] * b[v * n + e / n];
+        assert_true(distance(n, x + v * n, exact) < 1e-6);
+    }
+    int64_t length;
+    OK(sp_krylov_solve_many(krylov, 8, n, b, x, 0));
+    OK(sp_krylov_get_history(krylov, 16, history, &length));
+    assert_true(history[0] == 1 && history[1] < 0.1 && length <= 8 && history[length - 1] <= 1e-8);
+}
+
 TEST(guesses_and_zero_right_hand_sides)
 {
     const problem *p = generated("cavity grid=8");
@@ -216,6 +243,8 @@ TEST(breakdown_stagnation_and_divergence_are_named)
 }
 
 RUN_TESTS(CASE(every_method_reaches_the_dense_solution), CASE(minres_follows_gmres),
-          CASE(transposed_and_several_right_hand_sides), CASE(guesses_and_zero_right_hand_sides),
-          CASE(callbacks_and_the_monitor), CASE(a_hosts_inner_solver_that_fails),
-          CASE(unsafe_pairings_are_refused), CASE(breakdown_stagnation_and_divergence_are_named))
+          CASE(transposed_and_several_right_hand_sides),
+          CASE(a_batch_of_right_hand_sides_shares_its_steps),
+          CASE(guesses_and_zero_right_hand_sides), CASE(callbacks_and_the_monitor),
+          CASE(a_hosts_inner_solver_that_fails), CASE(unsafe_pairings_are_refused),
+          CASE(breakdown_stagnation_and_divergence_are_named))

@@ -301,6 +301,96 @@ static PetscErrorCode a_stage_takes(const char *spec, const char *option, const 
     PetscFunctionReturn(0);
 }
 
+/* Solves with these options, and returns the reason and the largest error beside the solution 1 +
+ * sin i. */
+static PetscErrorCode solve_by(const layout *l, const char *spec, const char *options,
+                               const char *viewed, PetscBool transpose, KSPConvergedReason *reason,
+                               double *error)
+{
+    Vec exact, b, x;
+    KSP ksp;
+    double *values = ALLOCATE(double, l->p->k.rows);
+    PetscFunctionBeginUser;
+    for (int32_t i = 0; i < l->p->k.rows; i++)
+        values[i] = 1 + sin(i);
+    PetscCall(to_vec(l, values, &exact));
+    free(values);
+    PetscCall(MatCreateVecs(l->k, &x, &b));
+    PetscCall((transpose ? MatMultTranspose : MatMult)(l->k, exact, b));
+    PetscCall(create_ksp(l, spec, INDEX_SETS, &ksp));
+    PetscCall(PetscOptionsInsertString(NULL, options));
+    PetscCall(KSPSetFromOptions(ksp));
+    PetscCall(PetscOptionsClear(NULL));
+    PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+    const PetscErrorCode refusal = (transpose ? KSPSolveTranspose : KSPSolve)(ksp, b, x);
+    PetscCall(PetscPopErrorHandler());
+    *reason = KSP_CONVERGED_ITERATING;
+    if (refusal)
+        PetscFunctionReturn(0);
+    PetscCall(KSPGetConvergedReason(ksp, reason));
+    PetscCall(expect_view(ksp, viewed));
+    PetscCall(VecAXPY(x, -1, exact));
+    PetscCall(VecNorm(x, NORM_INFINITY, error));
+    PetscCall(KSPDestroy(&ksp));
+    PetscCall(VecDestroy(&exact));
+    PetscCall(VecDestroy(&b));
+    PetscCall(VecDestroy(&x));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode follows_the_conventions(PetscMPIInt ranks)
+{
+    const char *const exact = ranks > 1 ? "substructuring" : "rmgss", *const levels =
+                                                                          ranks > 1 ? "Schwarz"
+                                                                                    : "multigrid";
+    const struct {
+        const char *spec, *options, *viewed;
+        double least, most;
+    } cases[] = {
+        {"auto", "-ksp_type preonly", exact, 0, 1e-5},
+        {"auto", "-ksp_type preonly -pc_splitprec_roles velocity,other,constraint", exact, 0, 1e-5},
+        {"auto inner=multigrid", "-ksp_type preonly", levels, 0, 1e-5},
+        {"rmgss beta=1e-2", "-ksp_type preonly", "rmgss", 0, 1e-3},
+        {"rmgss beta=1e-2", "-ksp_type preonly -pc_splitprec_iterate false", "rmgss", 1e-2, 10},
+        {"auto inner=multigrid", "-ksp_type gmres -ksp_pc_side right -pc_splitprec_stop", levels, 0,
+         1e-5}};
+    problem p;
+    layout l;
+    KSPConvergedReason reason;
+    double error = 0;
+    PetscFunctionBeginUser;
+    PetscCall(generate("cavity grid=16 viscosity=0.1 pcd=yes", &p));
+    stabilise(&p);
+    PetscCall(lay_out(PETSC_COMM_WORLD, &p, &l));
+    for (size_t k = 0; k < 2 * sizeof cases / sizeof cases[0]; k++) {
+        PetscCall(solve_by(&l, cases[k / 2].spec, cases[k / 2].options, cases[k / 2].viewed,
+                           k % 2 ? PETSC_TRUE : PETSC_FALSE, &reason, &error));
+        EXPECT(reason > 0 && error >= cases[k / 2].least && error < cases[k / 2].most,
+               "%s %s: reason %d, error %g", cases[k / 2].spec, cases[k / 2].options, (int)reason,
+               error);
+    }
+    PetscCall(
+        solve_by(&l, "rmgss inner=gmres", "-ksp_type tfqmr", "", PETSC_FALSE, &reason, &error));
+    EXPECT(reason == KSP_CONVERGED_ITERATING, "a varying preconditioner went into tfqmr");
+
+    for (int fault = 0; fault < 2; fault++) {
+        const PetscInt row = l.place[p.velocities / 4 + 3];
+        PetscCall(MatSetOption(l.k, MAT_KEEP_NONZERO_PATTERN, PETSC_TRUE));
+        PetscCall(MatZeroRows(l.k, 1, &row, fault ? NAN : 0, NULL, NULL));
+        for (int once = 0; once < 2; once++) {
+            PetscCall(solve_by(&l, "auto", once ? "-ksp_type preonly" : "", "", PETSC_FALSE,
+                               &reason, &error));
+            EXPECT(reason < 0, "fault %d ends with the reason %d", fault, (int)reason);
+        }
+    }
+    PetscCall(
+        solve_by(&l, "auto", "-ksp_error_if_not_converged", "", PETSC_FALSE, &reason, &error));
+    EXPECT(reason == KSP_CONVERGED_ITERATING, "the host asked for an error");
+    PetscCall(free_layout(&l));
+    problem_free(&p);
+    PetscFunctionReturn(0);
+}
+
 int main(int argc, char **argv)
 {
     PetscMPIInt ranks;
@@ -324,5 +414,6 @@ int main(int argc, char **argv)
     PetscCall(a_stage_takes("rmgss beta=0.05 inner=gmres",
                             "-splitprec_stage0_fieldsplit_p_mat_mumps_icntl_7", "6", 100,
                             ranks > 1 ? qamd : "inner: gmres"));
+    PetscCall(follows_the_conventions(ranks));
     return PetscFinalize();
 }

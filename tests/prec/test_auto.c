@@ -1,8 +1,6 @@
 /* `auto` on other software's matrices, and its choices. */
 #include "support.h"
 
-#include <glob.h>
-
 static sp_system *system_of_matrix(const matrix *k, const double *fields)
 {
     sp_system *system = system_new();
@@ -36,21 +34,20 @@ static double *expect_quick(sp_system *system, const matrix *k, const double *b,
 
 TEST(ifiss)
 {
-    glob_t found;
-    assert_int_equal(glob(data_path("ifiss/*-*"), 0, NULL, &found), 0);
-    assert_int_equal(found.gl_pathc, 18);
-    for (size_t f = 0; f < found.gl_pathc; f++) {
-        const problem p = read_folder(strstr(found.gl_pathv[f], "ifiss/"));
+    const listing *found = files_in(data_path("ifiss"), "-");
+    assert_true(found->count > 0);
+    assert_int_equal((size_t)found->count, 18);
+    for (size_t f = 0; f < (size_t)found->count; f++) {
+        const problem p = read_folder(strstr(found->path[f], "ifiss/"));
         sp_system *system = system_of_matrix(&p.k, NULL);
         const double *x = expect_quick(system, &p.k, p.rhs, 6);
-        assert_true(distance(p.velocities, x,
-                             read_array(text("%s/x.mtx", found.gl_pathv[f]), NULL)) < 1e-6);
+        assert_true(distance(p.velocities, x, read_array(text("%s/x.mtx", found->path[f]), NULL)) <
+                    1e-6);
         assert_true(system_number(system, "dim") == 2 &&
                     system_number(system, "velocities") == p.velocities);
-        assert_true(system_number(system, "nullity") == !strstr(found.gl_pathv[f], "step-"));
+        assert_true(system_number(system, "nullity") == !strstr(found->path[f], "step-"));
         free_temporaries(NULL);
     }
-    globfree(&found);
 }
 
 TEST(freefem_with_and_without_penalties)
@@ -91,31 +88,39 @@ TEST(public_matrices)
 }
 
 /* The portable kernels make factoring look dear on any processor. */
-TEST(three_dimensions_get_a_block_method_unless_many_solves_share_it)
+TEST(three_dimensions_avoid_factoring_unless_many_solves_share_it)
 {
     for (int stokes = 0; stokes < 2; stokes++) {
         problem *p = generated(stokes ? "stokes dim=3 grid=18" : "cavity dim=3 grid=18");
         sp_system *system = system_of(p);
         sp_prec *prec = prec_of(system, "auto simd=portable");
-        assert_string_equal(prec_text(prec, "schur"), stokes ? "mass" : "lsc");
+        assert_string_equal(prec_text(prec, stokes ? "schur" : "inner"),
+                            stokes ? "mass" : "multigrid");
+        /* A hierarchy and its coarsest level, or two blocks: K itself was not analysed. */
+        assert_true(prec_number(prec, "analyses") == 2);
         double *x = TEMPORARY(double, p->k.rows);
         OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs, x));
         assert_true(residual_of(&p->k, p->rhs, x) <= 1e-8);
         OK(sp_prec_set_integer(prec, "solves", 1000));
         OK(sp_prec_analyse(prec));
-        assert_string_equal(prec_text(prec, "method"), "rmgss");
+        assert_string_equal(text("%s %s", prec_text(prec, "method"), prec_text(prec, "inner")),
+                            "rmgss static");
+        prec = prec_of(system, "auto simd=portable inner=static");
+        assert_string_equal(prec_text(prec, "method"), "schur_triangular");
+        assert_string_equal(prec_text(prec, "schur"), stokes ? "mass" : "lsc");
     }
 }
 
-TEST(a_block_method_that_crawls_gives_way)
+TEST(an_iteration_that_crawls_gives_way)
 {
     const problem *p = generated("cavity dim=3 grid=18 viscosity=0.00005");
     sp_system *system = system_of(p);
     sp_prec *prec = prec_created(system, "auto simd=portable");
     OK(sp_prec_analyse(prec));
-    assert_string_equal(prec_text(prec, "method"), "schur_triangular");
+    assert_string_equal(prec_text(prec, "inner"), "multigrid");
     OK(sp_prec_factor(prec));
-    assert_string_equal(prec_text(prec, "method"), "rmgss");
+    assert_string_equal(text("%s %s", prec_text(prec, "method"), prec_text(prec, "inner")),
+                        "rmgss static");
     assert_non_null(strstr(prec_text(prec, "reason"), "trial"));
     double *x = TEMPORARY(double, p->k.rows);
     OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs, x));
@@ -127,11 +132,11 @@ TEST(the_memory_limit_picks_a_lighter_method_or_refuses)
     const problem *p = generated("cavity dim=3 grid=12");
     sp_system *system = system_of(p);
     sp_prec *prec = prec_of(system, "auto");
-    assert_string_equal(prec_text(prec, "method"), "rmgss");
+    assert_string_equal(prec_text(prec, "inner"), "static");
     const double limit = 0.8 * prec_number(prec, "peak_bytes");
     OK(sp_prec_set_real(prec, "memory_limit", limit));
     OK(sp_prec_setup(prec));
-    assert_string_equal(prec_text(prec, "method"), "schur_triangular");
+    assert_non_null(strstr(prec_text(prec, "reason"), "over the memory limit"));
     assert_true(prec_number(prec, "peak_bytes") <= limit);
     OK(sp_prec_set_options(prec, "memory_limit=10K"));
     REFUSED(sp_prec_setup(prec), SP_STATUS_MEMORY_LIMIT, "memory_limit");
@@ -140,11 +145,13 @@ TEST(the_memory_limit_picks_a_lighter_method_or_refuses)
             "MiB");
 }
 
-/* [e 1; -1 e] as A needs more precision as e shrinks, and pivoting at 0. */
-TEST(poor_factors_give_way_to_double_and_then_to_umfpack)
+/* [e 1; -1 e] as A needs more precision as e shrinks, and at 0 a shift, or under a
+ * named method pivoting. */
+TEST(poor_factors_give_way_to_double_and_then_to_a_shift)
 {
     const double diagonal[] = {1, 1e-9, 0};
-    const char *const expected[] = {"single static", "double static", "double umfpack"};
+    const char *const expected[] = {"rmgss single static", "rmgss double static",
+                                    "gss double static"};
     for (int d = 0; d < COUNT(diagonal); d++) {
         reseed(3);
         const dense k = dense_zero(24);
@@ -157,14 +164,18 @@ TEST(poor_factors_give_way_to_double_and_then_to_umfpack)
         }
         sp_system *system = system_of_dense(k, fields);
         sp_prec *prec = prec_of(system, "auto");
-        assert_string_equal(text("%s %s", prec_text(prec, "precision"), prec_text(prec, "inner")),
+        assert_string_equal(text("%s %s %s", prec_text(prec, "method"),
+                                 prec_text(prec, "precision"), prec_text(prec, "inner")),
                             expected[d]);
         const double *b = random_vector(k.n);
         double x[24];
         OK(sp_krylov_solve(krylov_of(system, prec, NULL), b, x));
         assert_true(distance(k.n, x, dense_solve(k, b)) < 1e-6);
-        assert_string_equal(prec_text(prec_of(system, "rmgss beta=0.1"), "inner"),
-                            d == 0 ? "static" : "umfpack");
+        if (d == 0 || strcmp(available("umfpack"), "umfpack") == 0)
+            assert_string_equal(prec_text(prec_of(system, "rmgss beta=0.1"), "inner"),
+                                d == 0 ? "static" : "umfpack");
+        solve_with(system, "rmgss beta=0.1", NULL, b, x);
+        assert_true(distance(k.n, x, dense_solve(k, b)) < 1e-5);
         if (diagonal[d] == 0)
             REFUSED(sp_prec_setup(prec_created(system, "rmgss inner=static")), SP_STATUS_SINGULAR,
                     "inner=umfpack");
@@ -172,7 +183,7 @@ TEST(poor_factors_give_way_to_double_and_then_to_umfpack)
 }
 
 RUN_TESTS(CASE(ifiss), CASE(freefem_with_and_without_penalties), CASE(public_matrices),
-          CASE(three_dimensions_get_a_block_method_unless_many_solves_share_it),
-          CASE(a_block_method_that_crawls_gives_way),
+          CASE(three_dimensions_avoid_factoring_unless_many_solves_share_it),
+          CASE(an_iteration_that_crawls_gives_way),
           CASE(the_memory_limit_picks_a_lighter_method_or_refuses),
-          CASE(poor_factors_give_way_to_double_and_then_to_umfpack))
+          CASE(poor_factors_give_way_to_double_and_then_to_a_shift))

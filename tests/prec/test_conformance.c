@@ -117,14 +117,14 @@ static const char *method_at(int64_t index)
 static void check_model(model m, bool symmetric, double velocity_sign, double pressure_sign)
 {
     static const char *const schurs[] = {"mass", "simple", "lsc", "pcd"};
-    static const char *const inners[] = {
+    const char *const inners[] = {
         "",
         "inner=static",
-        "inner=umfpack",
+        text("inner=%s", available("umfpack")),
         "inner=host",
         "precision=single",
         "inner=gmres inner_rtol=1e-13 inner_restart=100 inner_max_iterations=300",
-        "inner=cholmod",
+        text("inner=%s", available("cholmod")),
         "inner=cg inner_rtol=1e-13 inner_max_iterations=300"};
     const dense signs = dense_sum(velocity_sign, m.velocity, pressure_sign, m.pressure);
     sp_system *system = host_system(&m, signs);

@@ -1,15 +1,13 @@
 /* Defaults, estimates, floors, inexact solves and the search. */
 #include "support.h"
 
-#include <glob.h>
-
 TEST(every_default_converges_on_grid_32)
 {
-    glob_t found;
-    assert_int_equal(glob(data_path("ifiss/*-32"), 0, NULL, &found), 0);
-    assert_int_equal(found.gl_pathc, 8);
-    for (size_t f = 0; f < found.gl_pathc; f++) {
-        const problem p = read_folder(strstr(found.gl_pathv[f], "ifiss/"));
+    const listing *found = files_in(data_path("ifiss"), "-32");
+    assert_true(found->count > 0);
+    assert_int_equal((size_t)found->count, 8);
+    for (size_t f = 0; f < (size_t)found->count; f++) {
+        const problem p = read_folder(strstr(found->path[f], "ifiss/"));
         sp_system *system = system_of(&p);
         double *x = TEMPORARY(double, p.k.rows);
         const char *name;
@@ -19,7 +17,6 @@ TEST(every_default_converges_on_grid_32)
         }
         free_temporaries(NULL);
     }
-    globfree(&found);
 }
 
 TEST(defaults_follow_the_scale_of_the_matrix)

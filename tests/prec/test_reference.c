@@ -7,12 +7,11 @@ typedef struct {
     double parameter[3];
 } row;
 
-/* `name` has a %d for the grid, and is a generator's spec or a folder of the test data. */
+/* `name` has a %d for the grid, and is a generator's spec. */
 static void match(const char *name, bool ones, const char *krylov, int count, const row *rows)
 {
     for (int g = 0; g < 3; g++) {
-        const problem p =
-            strchr(name, '/') ? read_folder(text(name, 16 << g)) : *generated(text(name, 16 << g));
+        const problem p = *generated(text(name, 16 << g));
         double *x = TEMPORARY(double, p.k.rows);
         for (int32_t i = 0; i < p.k.rows; i++)
             x[i] = 1;
@@ -48,34 +47,35 @@ TEST(wu)
 
 TEST(salkuyeh)
 {
-    MATCH("ifiss/stokes-q1p0-%d", false, "gmres restart=5 rtol=1e-9",
+    MATCH("colliding element=q1p0 grid=%d", false, "gmres restart=5 rtol=1e-9",
           {"mgss alpha=0.001 beta=0.001", {6, 10, 18}}, {"rmgss beta=0.001", {6, 8, 14}},
           {"hss alpha=%g", {64, 103, 164}, {0.085, 0.05, 0.02}});
 }
 
 TEST(beik)
 {
-    MATCH("ifiss/cavity-q2q1-nu0.01-%d", false, "gmres restart=5 rtol=1e-6",
-          {"gss alpha=0.001 beta=0.001", {4, 7, 15}}, {"dss beta=0.001", {2, 3, 3}},
-          {"ms gamma=0.001 beta=0.001", {2, 3, 3}});
-    MATCH("ifiss/cavity-q1p0-nu0.01-%d", false, "gmres restart=5 rtol=1e-6",
-          {"mgss alpha=0.001 beta=0.001", {4, 7, 17}}, {"rmgss beta=0.001", {2, 3, 3}},
-          {"ms gamma=0.001 beta=0.001", {2, 3, 3}});
+    MATCH("cavity wind=stokes element=q2q1 viscosity=0.01 grid=%d", false,
+          "gmres restart=5 rtol=1e-6", {"gss alpha=0.001 beta=0.001", {4, 7, 15}},
+          {"dss beta=0.001", {2, 3, 3}}, {"ms gamma=0.001 beta=0.001", {2, 3, 3}});
+    MATCH("cavity wind=stokes element=q1p0 viscosity=0.01 grid=%d", false,
+          "gmres restart=5 rtol=1e-6", {"mgss alpha=0.001 beta=0.001", {4, 7, 17}},
+          {"rmgss beta=0.001", {2, 3, 3}}, {"ms gamma=0.001 beta=0.001", {2, 3, 3}});
 }
 
 TEST(he)
 {
-    MATCH("ifiss/cavity-q1p0-nu1-%d", true, "gmres restart=30 rtol=1e-6",
+    MATCH("cavity wind=stokes element=q1p0 viscosity=1 grid=%d", true, "gmres restart=30 rtol=1e-6",
           {"mds alpha=0.01", {9, 13, 22}}, {"hss alpha=0.1", {37, 53, 80}},
           {"mgrs alpha=1e4", {4, 4, 2}});
 }
 
 TEST(huang)
 {
-    MATCH("ifiss/cavity-q2q1-nu0.01-%d", true, "gmres rtol=1e-6", {"ss alpha=0.01", {9, 18, 46}},
-          {"gss alpha=0.01 beta=0.005", {9, 15, 36}}, {"mss alpha=0.01", {27, 36, 58}},
-          {"gmss alpha=0.01 beta=0.005", {26, 36, 52}}, {"dpss alpha=0.01", {28, 24, 45}},
-          {"sfhss alpha=0.01 beta=0.005", {42, 32, 23}}, {"idpss alpha=0.01", {34, 31, 33}});
+    MATCH("cavity wind=stokes element=q2q1 viscosity=0.01 grid=%d", true, "gmres rtol=1e-6",
+          {"ss alpha=0.01", {9, 18, 46}}, {"gss alpha=0.01 beta=0.005", {9, 15, 36}},
+          {"mss alpha=0.01", {27, 36, 58}}, {"gmss alpha=0.01 beta=0.005", {26, 36, 52}},
+          {"dpss alpha=0.01", {28, 24, 45}}, {"sfhss alpha=0.01 beta=0.005", {42, 32, 23}},
+          {"idpss alpha=0.01", {34, 31, 33}});
     MATCH("huang grid=%d q=0.01", true, "gmres rtol=1e-6",
           {"sfhss alpha=estimate beta=1e-5", {5, 6, 8}});
     MATCH("huang grid=%d q=10", true, "gmres rtol=1e-6",

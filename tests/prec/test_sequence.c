@@ -4,9 +4,15 @@
 #include <fenv.h>
 #include <pthread.h>
 
+#ifdef _WIN32
+#define srandom srand
+#define random rand
+#endif
+
 TEST(new_values_reuse_the_analysis_and_a_new_pattern_is_noticed)
 {
-    const char *const specs[] = {"auto", "hss", "rmgss inner=umfpack", "schur_triangular"};
+    const char *const specs[] = {"auto", "hss", text("rmgss inner=%s", available("umfpack")),
+                                 "schur_triangular"};
     for (int s = 0; s < COUNT(specs); s++) {
         sp_system *system = system_of(generated("cavity grid=16 viscosity=0.1"));
         sp_prec *prec = prec_of(system, specs[s]);
@@ -53,7 +59,7 @@ TEST(a_failed_refactorization_leaves_the_old_factors)
 {
     const dense k = {3, (double[]){2, 1, 1, 1, 2, 0, 1, 0, 0}};
     sp_system *system = system_of_dense(k, NULL);
-    sp_prec *prec = prec_of(system, "schur_full schur=simple");
+    sp_prec *prec = prec_of(system, "schur_full schur=simple inner=static");
     double r[] = {1, 2, 3}, before[3], after[3];
     OK(sp_prec_apply(prec, r, before));
     set_dense(system, SP_BLOCK_K, (dense){3, (double[]){1, 1, 1, 1, 1, 0, 1, 0, 0}});

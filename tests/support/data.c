@@ -1,5 +1,6 @@
 #include "support.h"
 
+#include <dirent.h>
 #include <unistd.h>
 
 void lacking(const char *what)
@@ -97,4 +98,20 @@ problem read_folder(const char *name)
                      .velocities = a.rows,
                      .dim = 2,
                      .rhs = read_array(text("%s/rhs.mtx", folder), NULL)};
+}
+
+const listing *files_in(const char *folder, const char *part)
+{
+    static listing found;
+    DIR *directory = opendir(folder);
+    EXPECT(directory, "cannot list %s", folder);
+    found.count = 0;
+    for (const struct dirent *entry; (entry = readdir(directory));)
+        if (entry->d_name[0] != '.' && strstr(entry->d_name, part)) {
+            assert_true(found.count < COUNT(found.path));
+            assert_true(snprintf(found.path[found.count++], sizeof *found.path, "%s/%s", folder,
+                                 entry->d_name) < (int)sizeof *found.path);
+        }
+    closedir(directory);
+    return &found;
 }

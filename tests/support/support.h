@@ -82,6 +82,9 @@ sp_krylov *krylov_of(sp_system *system, sp_prec *prec, const char *spec);
 double *product(const matrix *k, const double *x);
 double residual_of(const matrix *k, const double *b, const double *x);
 
+/* `inner`, or "static" in a build without it. */
+const char *available(const char *inner);
+
 /* Solves, which has to converge, and returns the steps. x may be NULL. */
 int solve_with(sp_system *system, const char *prec, const char *krylov, const double *b, double *x);
 double system_number(const sp_system *system, const char *key);
@@ -90,12 +93,50 @@ double krylov_number(const sp_krylov *krylov, const char *key);
 const char *prec_text(const sp_prec *prec, const char *key);
 const char *krylov_text(const sp_krylov *krylov, const char *key);
 
+/* models.c: small systems of other kinds than the generators make. */
+
+/* field[i] is a velocity component, or `dim` for a pressure, or higher for anything else. */
+typedef struct {
+    dense k;
+    double *b;
+    int32_t *field;
+    int dim;
+} specimen;
+
+/* A generated problem, with one pressure tied down if it is enclosed. */
+specimen model_of(const char *spec);
+/* Darcy flow on n x n cells along a pressure drop, with the permeability 1 / contrast in two layers
+ * across it. */
+specimen model_darcy(int n, double contrast);
+/* Stokes flow on a staggered grid of n x n cells, under a body force: periodic, or with walls. A
+ * block in the middle has `contrast` times the viscosity. */
+specimen model_staggered(int n, bool periodic, double viscosity, double contrast);
+/* Magnetostatics on the edges of n x n cells, with a multiplier for the gauge. */
+specimen model_maxwell(int n);
+/* Control of Poisson's equation on n x n points, of which the right third is observed. */
+specimen model_control(int n);
+/* Collocated unknowns on n x n cells, with central differences for the wind, and a positive
+ * Laplacian under the pressure. `upwinding` adds symmetric couplings as SUPG and PSPG do. */
+specimen model_collocated(int n, double wind, double upwinding);
+/* LU with equilibration and refinement. */
+double *model_solution(specimen m);
+/* The largest relative error of the velocities, the pressures or the rest, in the 2-norm. */
+double field_error(specimen m, const double *x, const double *reference);
+/* Unknown i becomes number place[i]. */
+specimen model_permuted(specimen m, const int32_t *place);
+
 /* data.c */
 
 /* Skips the test, or under CI fails it. */
 _Noreturn void lacking(const char *what);
 /* A path under SPLITPREC_TEST_DATA. */
 const char *data_path(const char *name);
+/* The paths in a folder whose names contain `part`. They last until the next call. */
+typedef struct {
+    int count;
+    char path[256][512];
+} listing;
+const listing *files_in(const char *folder, const char *part);
 bool file_exists(const char *path);
 /* Duplicates are kept, and columns are in the file's order. */
 matrix read_matrix(const char *path);

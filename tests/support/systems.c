@@ -1,5 +1,7 @@
 #include "support.h"
 
+#include "factor/inner.h"
+
 static void release_problem(void *p)
 {
     problem_free(p);
@@ -148,4 +150,11 @@ const char *krylov_text(const sp_krylov *krylov, const char *key)
     const char *value;
     OK(sp_krylov_get_text(krylov, key, &value));
     return value;
+}
+
+const char *available(const char *inner)
+{
+    return spi_backend_exists(strcmp(inner, "umfpack") == 0 ? SPI_INNER_UMFPACK : SPI_INNER_CHOLMOD)
+               ? inner
+               : "static";
 }

@@ -42,7 +42,7 @@ TEST(bad_matrices)
         "4294967296");
     BAD(sp_system_set_triplets(s, SP_BLOCK_K, 3, 3, -1, col, col, value, 0), "negative");
     BAD(sp_system_set_fields(s, 3, (int32_t[]){0, -1, 1}), "negative field");
-    BAD(sp_system_set_field_stride(s, 9), "9 fields");
+    BAD(sp_system_set_field_stride(s, 9000), "9000 fields");
     BAD(sp_system_set_nullspace(s, 3, 1, (double[]){0, NAN, 0}), "NaN");
     double y[3];
     OK(sp_system_assemble(s));

@@ -149,7 +149,8 @@ TEST(permuted_rescaled_flipped_and_in_any_form)
 }
 
 /* Here b lies in the rows of one field, and the round-off of the others, in units 1e12 times as
- * large, is more than 1e-8 of it. The solution is still right, and is not called converged. */
+ * large, is more than 1e-8 of it. The solution is still right, which is a success unless the
+ * host has asked for that tolerance. */
 TEST(a_tolerance_that_the_units_put_out_of_reach)
 {
     triplets t = base_system("cavity grid=16");
@@ -162,8 +163,13 @@ TEST(a_tolerance_that_the_units_put_out_of_reach)
     OK(sp_system_set_fields(system, t.size, t.field));
     OK(sp_system_assemble(system));
     sp_prec *prec = prec_of(system, "auto");
-    REFUSED(sp_krylov_solve(krylov_of(system, prec, NULL), t.b, x), SP_STATUS_NOT_CONVERGED,
-            "round-off");
+    sp_krylov *krylov = krylov_of(system, prec, NULL);
+    OK(sp_krylov_solve(krylov, t.b, x));
+    assert_string_equal(krylov_text(krylov, "reason"), "round_off");
+    assert_true(distance(t.size, x, reference) < 1e-6);
+    REFUSED(sp_krylov_solve(krylov_of(system, prec, "rtol=1e-8"), t.b, x), SP_STATUS_NOT_CONVERGED,
+            "x is at round-off");
+    assert_non_null(strstr(sp_status_message(), "rescale those rows"));
     assert_true(distance(t.size, x, reference) < 1e-6 && prec_number(prec, "factorizations") == 1);
 }
 

@@ -130,7 +130,7 @@ TEST(no_pressures_with_every_method)
             solve_with(system,
                        text("%s %s", name,
                             inner == 0   ? ""
-                            : inner == 1 ? "inner=umfpack"
+                            : inner == 1 ? text("inner=%s", available("umfpack"))
                                          : "inner=gmres"),
                        NULL, (double[]){1, 2, 3, 4}, NULL);
 }

@@ -8,11 +8,11 @@
 #define CAREFUL_DEPTH 3
 #define DEEPEST 48
 
-/* The vertices of `g` whose side is `chosen`; they take the positions from `first` on. */
+/* The vertices of `g` whose shore is `chosen`; they take the positions from `first` on. */
 typedef struct {
     const spi_graph *g;
     const int32_t *name; /* in the whole graph */
-    const int8_t *side;
+    const int8_t *shore;
     int chosen;
     int64_t first;
     int depth;
@@ -23,9 +23,9 @@ static sp_status dissect(piece p)
 {
     SPI_SCRATCH(scratch);
     spi_subset members;
-    SPI_TRY(spi_subset_select(&scratch, p.g->size, p.side, p.chosen, p.chosen, &members));
+    SPI_TRY(spi_subset_select(&scratch, p.g->size, p.shore, p.chosen, p.chosen, &members));
     int32_t *name = SPI_NEW(&scratch, int32_t, members.size);
-    int8_t *side = SPI_NEW(&scratch, int8_t, members.size);
+    int8_t *shore = SPI_NEW(&scratch, int8_t, members.size);
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t k = 0; k < members.size; k++) {
         name[k] = p.name ? p.name[members.index[k]] : members.index[k];
@@ -36,10 +36,10 @@ static sp_status dissect(piece p)
 
     spi_graph g;
     SPI_TRY(spi_graph_induce(&scratch, p.g, members.size, members.index, members.place, &g));
-    SPI_TRY(spi_graph_separate(&g, p.depth <= CAREFUL_DEPTH ? 2 : 1, side));
+    SPI_TRY(spi_graph_separate(&g, p.depth <= CAREFUL_DEPTH ? 2 : 1, shore));
     int64_t count[3] = {0, 0, 0};
     for (int32_t v = 0; v < g.size; v++)
-        count[side[v]]++;
+        count[shore[v]]++;
     if (count[0] == 0 || count[1] == 0)
         return SP_STATUS_OK;
     for (int32_t v = 0; v < g.size; v++)
@@ -47,8 +47,8 @@ static sp_status dissect(piece p)
 
     sp_status left, right;
     SPI_OMP(task default(shared))
-    left = dissect((piece){&g, name, side, 0, p.first, p.depth + 1, p.block});
-    right = dissect((piece){&g, name, side, 1, p.first + count[0], p.depth + 1, p.block});
+    left = dissect((piece){&g, name, shore, 0, p.first, p.depth + 1, p.block});
+    right = dissect((piece){&g, name, shore, 1, p.first + count[0], p.depth + 1, p.block});
     SPI_OMP(taskwait)
     return left != SP_STATUS_OK ? left : right;
 }
@@ -66,7 +66,7 @@ sp_status spi_graph_dissect(const spi_graph *g, int threads, int64_t *block)
     }
     sp_status status = SP_STATUS_OK;
     (void)threads;
-    SPI_OMP(parallel num_threads(threads) if (threads > 1 && g->size > LEAF))
+    SPI_OMP(parallel num_threads(spi_threads_now(threads)) if (g->size > LEAF))
     SPI_OMP(single)
     status = dissect((piece){g, NULL, connected, 1, isolated, 0, block});
     /* Only memory can fail, and the message may have gone to another thread. */

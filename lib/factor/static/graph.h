@@ -1,6 +1,7 @@
 /* The graphs that the static solver orders, each smaller than the one before.
  *
- * Unknowns merge into nodes: the velocities of one mesh node count once. Then node u *follows*
+ * Unknowns merge into nodes, or supervariables: the velocities of one mesh node count once, and
+ * so do any unknowns with equal rows. Then node u *follows*
  * node v if each neighbour of u is also a neighbour of v, as an edge node of a quadratic element
  * follows the two ends of its edge. Eliminating u just before the first node that it follows adds
  * no fill, so only the *leaders*, which follow nobody, need ordering. For Taylor-Hood elements they
@@ -8,25 +9,8 @@
 #ifndef SPI_GRAPH_H
 #define SPI_GRAPH_H
 
+#include "factor/graph.h"
 #include "factor/inner.h"
-
-/* Undirected, without loops. The neighbours of v are adjacent[begin[v]..][0..degree[v]). */
-typedef struct {
-    int32_t size;
-    int64_t *begin;
-    int32_t *degree, *adjacent, *weight;
-} spi_graph;
-
-static inline const int32_t *spi_neighbours(const spi_graph *g, int32_t v)
-{
-    return g->adjacent + g->begin[v];
-}
-
-sp_status spi_graph_allocate(spi_pool *pool, int32_t size, int64_t edges, spi_graph *g);
-int64_t spi_graph_edges(const spi_graph *g);
-/* The graph on the `size` vertices of `list`; place[v] is v's position in it, or negative. */
-sp_status spi_graph_induce(spi_pool *pool, const spi_graph *g, int32_t size, const int32_t *list,
-                           const int32_t *place, spi_graph *sub);
 
 typedef struct {
     spi_graph graph;       /* a node's weight is its number of unknowns */
@@ -49,8 +33,8 @@ sp_status spi_leaders_find(spi_pool *pool, const spi_nodes *nodes, int threads,
                            spi_leaders *leaders);
 
 #define SPI_SEPARATOR 2
-/* side[v] becomes 0, 1 or SPI_SEPARATOR, with no edge from 0 to 1: the best of `attempts`. */
-sp_status spi_graph_separate(const spi_graph *g, int attempts, int8_t *side);
+/* shore[v] becomes 0, 1 or SPI_SEPARATOR, with no edge from 0 to 1: the best of `attempts`. */
+sp_status spi_graph_separate(const spi_graph *g, int attempts, int8_t *shore);
 
 /* What refining a separator works with, sized for the finest graph. */
 typedef struct {
@@ -58,7 +42,7 @@ typedef struct {
 } spi_refiner;
 
 /* Improves a separator, and returns its cost, which grows with its weight and its imbalance. */
-double spi_separator_refine(const spi_graph *g, int8_t *side, const spi_refiner *work);
+double spi_separator_refine(const spi_graph *g, int8_t *shore, const spi_refiner *work);
 
 /* Nested dissection: the vertices of a lower block[] are to be eliminated first. */
 sp_status spi_graph_dissect(const spi_graph *g, int threads, int64_t *block);

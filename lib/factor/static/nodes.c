@@ -2,139 +2,62 @@
 #include "factor/static/graph.h"
 
 #include "core/parallel.h"
-#include "core/random.h"
 
-/* Numbers the nodes in order of their first unknowns, and lists their members. */
-static sp_status group(spi_pool *pool, const spi_stage *stage, int32_t *node_of, int32_t *count,
-                       spi_nodes *nodes)
+/* Twins are numbered close together, so only this many entries before the diagonal are tried. */
+#define REACH 8
+
+/* The unknown whose node unknown i joins: the first of its mesh node, or else a neighbour before it
+ * with the same pattern. Such *indistinguishable* unknowns make one supervariable. */
+static int32_t find_twin(const spi_stage *stage, int32_t i)
+{
+    const spi_csr *a = stage->a;
+    if (stage->node && stage->node[i] != i)
+        return stage->node[i];
+    const int64_t own = spi_csr_find(a, i, i);
+    for (int64_t p = own - 1; p >= a->start[i] && p >= own - REACH; p--)
+        if (spi_csr_same_row(a, i, a->col[p]))
+            return a->col[p];
+    return i;
+}
+
+/* Numbers the nodes in order of their first unknowns, and lists their members, pressures last. */
+static sp_status group(spi_pool *pool, const spi_stage *stage, int threads, int32_t *node_of,
+                       int32_t *count, spi_nodes *nodes)
 {
     SPI_SCRATCH(scratch);
     const int32_t n = stage->a->rows;
-    int32_t *number = spi_pool_filled(&scratch, n, -1);
+    int32_t *number = spi_pool_filled(&scratch, n, -1), *twin = SPI_NEW(&scratch, int32_t, n);
     int32_t *start = nodes->member_start = SPI_ZEROS(pool, int32_t, (int64_t)n + 2);
     nodes->member = SPI_NEW(pool, int32_t, n);
-    nodes->is_pressure = SPI_NEW(pool, int8_t, n);
+    nodes->is_pressure = SPI_ZEROS(pool, int8_t, n);
     SPI_TRY(spi_pool_status(&scratch));
     SPI_TRY(spi_pool_status(pool));
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t i = 0; i < n; i++)
+        twin[i] = find_twin(stage, i);
     *count = 0;
     for (int32_t i = 0; i < n; i++) {
-        int32_t *node = &number[stage->node ? stage->node[i] : i];
+        int32_t *node = twin[i] < i ? &node_of[twin[i]] : &number[twin[i]];
         if (*node < 0)
             *node = (*count)++;
         node_of[i] = *node;
-        nodes->is_pressure[*node] = stage->is_pressure[i];
+        nodes->is_pressure[*node] = (int8_t)(nodes->is_pressure[*node] | stage->is_pressure[i]);
         start[*node + 2]++;
     }
     for (int32_t v = 0; v < *count; v++)
         start[v + 2] += start[v + 1];
-    for (int32_t i = 0; i < n; i++)
-        nodes->member[start[node_of[i] + 1]++] = i;
-    return SP_STATUS_OK;
-}
-
-/* Lists the neighbours of the nodes first..end from `next` on. Returns a sum over the edges that
- * changes sign with their direction, so that the sums of a symmetric pattern cancel. */
-static uint64_t list_edges(const spi_csr *a, const int32_t *node_of, const uint64_t *hash,
-                           int32_t first, int32_t end, int64_t next, int32_t *seen,
-                           spi_nodes *nodes)
-{
-    spi_graph *g = &nodes->graph;
-    uint64_t asymmetry = 0;
-    for (int32_t v = first; v < end; v++) {
-        int32_t *out = g->adjacent + next, degree = 0;
-        seen[v] = v;
-        for (int32_t k = nodes->member_start[v]; k < nodes->member_start[v + 1]; k++) {
-            const int32_t i = nodes->member[k];
-            const int64_t row_end = a->start[i + 1];
-            for (int64_t p = a->start[i]; p < row_end; p++) {
-                const int32_t w = node_of[a->col[p]];
-                out[degree] = w;
-                degree += seen[w] != v;
-                seen[w] = v;
-            }
-        }
-        uint64_t sum = 0, square_sum = 0;
-        for (int32_t e = 0; e < degree; e++) {
-            const uint64_t h = hash[out[e]];
-            sum += h;
-            square_sum += h * (h >> 32);
-        }
-        asymmetry += hash[v] * square_sum - hash[v] * (hash[v] >> 32) * sum;
-        g->begin[v] = next;
-        g->degree[v] = degree;
-        g->weight[v] = nodes->member_start[v + 1] - nodes->member_start[v];
-        next += degree;
-    }
-    return asymmetry;
-}
-
-/* Adds the reverse of each edge. seen[] holds no vertex on entry. */
-static sp_status symmetrise(spi_pool *pool, int32_t *seen, spi_graph *g)
-{
-    const spi_graph out = *g;
-    SPI_TRY(spi_graph_allocate(pool, out.size, 2 * spi_graph_edges(&out), g));
-    g->weight = out.weight;
-    for (int32_t v = 0; v < g->size; v++)
-        g->degree[v] = 0;
-    for (int32_t v = 0; v < g->size; v++)
-        for (int32_t e = 0; e < out.degree[v]; e++)
-            g->degree[spi_neighbours(&out, v)[e]]++;
-    int64_t next = 0;
-    for (int32_t v = 0; v < g->size; v++) {
-        g->begin[v] = next;
-        next += (int64_t)g->degree[v] + out.degree[v];
-        g->degree[v] = 0;
-    }
-    for (int32_t v = 0; v < g->size; v++)
-        for (int32_t e = 0; e < out.degree[v]; e++) {
-            const int32_t w = spi_neighbours(&out, v)[e];
-            g->adjacent[g->begin[w] + g->degree[w]++] = v;
-        }
-    for (int32_t v = 0; v < g->size; v++) {
-        int32_t *list = g->adjacent + g->begin[v];
-        for (int32_t e = 0; e < g->degree[v]; e++)
-            seen[list[e]] = v;
-        for (int32_t e = 0; e < out.degree[v]; e++)
-            if (seen[spi_neighbours(&out, v)[e]] != v)
-                list[g->degree[v]++] = spi_neighbours(&out, v)[e];
-    }
+    for (int pressure = 0; pressure < 2; pressure++)
+        for (int32_t i = 0; i < n; i++)
+            if (stage->is_pressure[i] == pressure)
+                nodes->member[start[node_of[i] + 1]++] = i;
     return SP_STATUS_OK;
 }
 
 sp_status spi_nodes_build(spi_pool *pool, const spi_stage *stage, int threads, spi_nodes *nodes)
 {
     SPI_SCRATCH(scratch);
-    const spi_csr *a = stage->a;
-    const int parts = spi_threads_for(threads, spi_csr_count(a));
-    int32_t *node_of = SPI_NEW(&scratch, int32_t, a->rows), count;
+    int32_t *node_of = SPI_NEW(&scratch, int32_t, stage->a->rows), count;
     SPI_TRY(spi_pool_status(&scratch));
-    SPI_TRY(group(pool, stage, node_of, &count, nodes));
-    int32_t *seen = spi_pool_filled(&scratch, ((int64_t)parts + 1) * count, -1);
-    uint64_t *hash = SPI_NEW(&scratch, uint64_t, count);
-    SPI_TRY(spi_pool_status(&scratch));
-    SPI_TRY(spi_graph_allocate(pool, count, spi_csr_count(a) + parts, &nodes->graph));
-
-    /* Each part gets equally many entries, and room for an edge from each. */
-    int32_t first[SPI_MAX_THREADS + 1] = {0};
-    int64_t room[SPI_MAX_THREADS + 1] = {0}, entries = 0;
-    int cut = 1;
-    for (int32_t v = 0; v < count; v++) {
-        hash[v] = spi_mix((uint64_t)v);
-        for (int32_t k = nodes->member_start[v]; k < nodes->member_start[v + 1]; k++)
-            entries += a->start[nodes->member[k] + 1] - a->start[nodes->member[k]];
-        for (; cut < parts && entries >= spi_csr_count(a) / parts * cut; cut++) {
-            first[cut] = v + 1;
-            room[cut] = entries + cut;
-        }
-    }
-    first[parts] = count;
-
-    uint64_t asymmetry[SPI_MAX_THREADS], total = 0;
-    SPI_PARALLEL_FOR(parts)
-    for (int part = 0; part < parts; part++)
-        asymmetry[part] = list_edges(a, node_of, hash, first[part], first[part + 1], room[part],
-                                     seen + ((int64_t)part + 1) * count, nodes);
-    for (int part = 0; part < parts; part++)
-        total += asymmetry[part];
-    return total == 0 ? SP_STATUS_OK : symmetrise(pool, seen, &nodes->graph);
+    SPI_TRY(group(pool, stage, spi_threads_for(threads, stage->a->rows), node_of, &count, nodes));
+    return spi_graph_of_nodes(pool, stage->a, node_of, count, threads, &nodes->graph);
 }

@@ -5,12 +5,16 @@
 #include <math.h>
 #include <string.h>
 
-/* Dissecting costs about as much for each edge as this many flops of the factorization. */
-#define DISSECTION_FLOPS 1e4
-/* A graph this large whose vertices each stand for this many unknowns is a mesh of higher-order
- * elements, on which dissection is sure to win. */
-#define MESH_VERTICES 1000
-#define MESH_WIDTH 3
+/* Dissecting saves a third of the flops in 2D and two thirds in 3D. On the benchmark's systems that
+ * repays its time once half the flops are this many for each edge. */
+#define DISSECTION_FLOPS 1.2e5
+/* Dissection is sure to win on a large mesh of higher-order elements, whose vertices each stand for
+ * MESH_WIDTH unknowns; and on any but a small one in 3D, where they have SOLID_DEGREE neighbours.
+ */
+#define MESH_WIDTH 6
+#define FLAT_VERTICES 15000
+#define SOLID_DEGREE 10
+#define SOLID_VERTICES 1000
 
 /* CAMD's core routine, which allocates nothing and takes the graph as it is. `block` may be NULL.
  */
@@ -52,7 +56,9 @@ sp_status spi_graph_order(spi_pool *pool, const spi_graph *g, int32_t unknowns,
         connected += g->degree[v] > 0;
     }
     const double unit = weight / unknowns, edges = (double)spi_graph_edges(g);
-    const bool mesh = connected >= MESH_VERTICES && unknowns >= MESH_WIDTH * connected;
+    const bool mesh =
+        connected >= (edges > SOLID_DEGREE * connected ? SOLID_VERTICES : FLAT_VERTICES) &&
+        unknowns > MESH_WIDTH * connected;
 
     /* Elsewhere minimum degree goes first: it is quick, and tells what there is to save. */
     if (ordering == SPI_ORDER_AMD || (ordering == SPI_ORDER_AUTO && !mesh)) {

@@ -1,5 +1,5 @@
 /* Fiduccia-Mattheyses refinement of a vertex separator. A pass moves separator vertices to one
- * side, which pulls their neighbours on the other side in. It climbs through worse separators in
+ * shore, which pulls their neighbours on the other shore in. It climbs through worse separators in
  * search of a better one, and goes back to the best. */
 #include "factor/static/graph.h"
 
@@ -10,7 +10,7 @@
 
 typedef struct {
     const spi_graph *g;
-    int8_t *side;
+    int8_t *shore;
     spi_refiner work;
     int32_t queued, logged;
     int64_t weight[3];
@@ -56,9 +56,9 @@ static int32_t pop(state *s)
 
 static void move(state *s, int32_t v, int to)
 {
-    s->weight[s->side[v]] -= s->g->weight[v];
+    s->weight[s->shore[v]] -= s->g->weight[v];
     s->weight[to] += s->g->weight[v];
-    s->side[v] = (int8_t)to;
+    s->shore[v] = (int8_t)to;
 }
 
 /* Queues a separator vertex. If it was just `pulled` in, its neighbours there gain its weight. */
@@ -69,8 +69,8 @@ static void enqueue(state *s, int32_t v, int from, bool pulled)
     int32_t gain = weight[v];
     for (int32_t e = 0; e < degree; e++) {
         const int32_t u = neighbour[e];
-        gain -= s->side[u] == from ? weight[u] : 0;
-        if (pulled && s->side[u] == SPI_SEPARATOR) {
+        gain -= s->shore[u] == from ? weight[u] : 0;
+        if (pulled && s->shore[u] == SPI_SEPARATOR) {
             s->work.gain[u] += weight[v];
             sift_up(s, u, s->work.slot[u]);
         }
@@ -86,7 +86,7 @@ static bool pass(state *s, int to)
     const double limit = LARGEST_SIDE * (double)(s->weight[0] + s->weight[1] + s->weight[2]);
     s->queued = s->logged = 0;
     for (int32_t v = 0; v < g->size; v++)
-        if (s->side[v] == SPI_SEPARATOR)
+        if (s->shore[v] == SPI_SEPARATOR)
             enqueue(s, v, from, false);
 
     const int32_t patience = SPI_MIN(3 * s->queued + 4, 400);
@@ -100,7 +100,7 @@ static bool pass(state *s, int to)
         s->work.moved[s->logged++] = v;
         for (int32_t e = 0; e < g->degree[v]; e++) {
             const int32_t u = spi_neighbours(g, v)[e];
-            if (s->side[u] == from) {
+            if (s->shore[u] == from) {
                 move(s, u, SPI_SEPARATOR);
                 s->work.moved[s->logged++] = u;
                 enqueue(s, u, from, true);
@@ -114,16 +114,16 @@ static bool pass(state *s, int to)
     }
     while (s->logged > best_logged) {
         const int32_t v = s->work.moved[--s->logged];
-        move(s, v, s->side[v] == to ? SPI_SEPARATOR : from);
+        move(s, v, s->shore[v] == to ? SPI_SEPARATOR : from);
     }
     return best_logged > 0;
 }
 
-double spi_separator_refine(const spi_graph *g, int8_t *side, const spi_refiner *work)
+double spi_separator_refine(const spi_graph *g, int8_t *shore, const spi_refiner *work)
 {
-    state s = {.g = g, .side = side, .work = *work};
+    state s = {.g = g, .shore = shore, .work = *work};
     for (int32_t v = 0; v < g->size; v++)
-        s.weight[side[v]] += g->weight[v];
+        s.weight[shore[v]] += g->weight[v];
     const int lighter = s.weight[1] < s.weight[0];
     for (int count = 0; count < MOST_PASSES; count++)
         if (!pass(&s, (lighter + count) % 2) && count > 0)

@@ -5,7 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* How much of its threads' time a top front puts to use, all told: its sweeps have only one. */
+/* How much of its threads' time a top front puts to use, all told: its sweeps have only one each.
+ */
 #define TOP_EFFICIENCY 0.7
 #define SPLITS_PER_LANE 16
 
@@ -99,10 +100,11 @@ static int64_t update_size(const spi_symbolic *symbolic, int32_t s, int width, i
     return sides * spi_triangle_size(spi_strips(spi_borders(symbolic, s), width), width);
 }
 
-/* Update matrices wait on two stacks, by the parity of their depth: a front reads its children's
- * from one while it writes its own to the other, so none is ever moved. The stacks grow towards
- * each other, with the panel of the front in hand between them. What a lane hands to the top stays
- * at the bottom of its first stack, and the top works in the rest of the last lane's memory. */
+/* Contribution blocks wait on two stacks, by the parity of their depth: a front reads its
+ * children's from one while it writes its own to the other, so none is ever moved. The stacks grow
+ * towards each other, with the panel of the front in hand between them. What a lane hands to the
+ * top stays at the bottom of its first stack, and the top works in the rest of the last lane's
+ * memory. */
 static sp_status lay_out(const spi_symbolic *symbolic, const int32_t *lane_of, int width, int sides,
                          spi_schedule *schedule)
 {
@@ -159,6 +161,31 @@ static sp_status list_rows(const spi_symbolic *symbolic, const int32_t *lane_of,
     return SP_STATUS_OK;
 }
 
+/* A top front's wave is one after the last of its children's. */
+static sp_status list_waves(spi_pool *pool, const spi_symbolic *symbolic, spi_schedule *schedule)
+{
+    SPI_SCRATCH(scratch);
+    const int32_t *top = schedule->front + schedule->lane_start[schedule->lanes];
+    const int32_t count = symbolic->fronts - schedule->lane_start[schedule->lanes];
+    int32_t *wave = SPI_ZEROS(&scratch, int32_t, count > 0 ? symbolic->fronts : 0);
+    schedule->wave_start = SPI_ZEROS(pool, int32_t, (int64_t)count + 2);
+    schedule->wave_front = SPI_NEW(pool, int32_t, count);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(spi_pool_status(pool));
+    for (int32_t k = 0; k < count; k++) {
+        const int32_t parent = symbolic->parent[top[k]];
+        if (parent >= 0)
+            wave[parent] = SPI_MAX(wave[parent], wave[top[k]] + 1);
+        schedule->waves = SPI_MAX(schedule->waves, wave[top[k]] + 1);
+        schedule->wave_start[wave[top[k]] + 2]++;
+    }
+    for (int w = 0; w < schedule->waves; w++)
+        schedule->wave_start[w + 2] += schedule->wave_start[w + 1];
+    for (int32_t k = 0; k < count; k++)
+        schedule->wave_front[schedule->wave_start[wave[top[k]] + 1]++] = top[k];
+    return SP_STATUS_OK;
+}
+
 sp_status spi_schedule_build(spi_pool *pool, const spi_symbolic *symbolic, int lanes, int width,
                              int sides, spi_schedule *schedule)
 {
@@ -180,9 +207,7 @@ sp_status spi_schedule_build(spi_pool *pool, const spi_symbolic *symbolic, int l
 
     for (int32_t s = fronts - 1; s >= 0; s--) {
         const int32_t parent = symbolic->parent[s];
-        if (lane_of[s] == lanes)
-            schedule->own_end[s] = symbolic->size;
-        else if (parent < 0 || lane_of[parent] == lanes)
+        if (parent < 0 || lane_of[parent] == lanes)
             schedule->own_end[s] = symbolic->first[s + 1];
         else
             schedule->own_end[s] = schedule->own_end[parent];
@@ -198,5 +223,6 @@ sp_status spi_schedule_build(spi_pool *pool, const spi_symbolic *symbolic, int l
             schedule->top_place[q] = schedule->top_size++;
     }
     SPI_TRY(list_rows(symbolic, lane_of, schedule));
+    SPI_TRY(list_waves(pool, symbolic, schedule));
     return lay_out(symbolic, lane_of, width, sides, schedule);
 }

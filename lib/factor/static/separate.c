@@ -94,28 +94,28 @@ static sp_status contract(spi_pool *pool, const level *fine, int attempt, int32_
     return SP_STATUS_OK;
 }
 
-/* Grows side 0 breadth first from `seed` until it balances side 1; the queue is the separator. */
-static void grow(const spi_graph *g, int32_t seed, int32_t *queue, int8_t *side)
+/* Grows shore 0 breadth first from `seed` until it balances shore 1; the queue is the separator. */
+static void grow(const spi_graph *g, int32_t seed, int32_t *queue, int8_t *shore)
 {
     int64_t surplus = 0;
     for (int32_t v = 0; v < g->size; v++) {
-        side[v] = 1;
+        shore[v] = 1;
         surplus += g->weight[v];
     }
     for (int32_t head = 0, tail = 0; surplus > 0; head++) {
         if (head == tail) {
-            while (side[seed] != 1)
+            while (shore[seed] != 1)
                 seed = (seed + 1) % g->size;
             queue[tail++] = seed;
             surplus -= g->weight[seed];
         }
         const int32_t v = queue[head];
-        side[v] = 0;
+        shore[v] = 0;
         surplus -= g->weight[v];
         for (int32_t e = 0; e < g->degree[v]; e++) {
             const int32_t u = spi_neighbours(g, v)[e];
-            if (side[u] == 1) {
-                side[u] = SPI_SEPARATOR;
+            if (shore[u] == 1) {
+                shore[u] = SPI_SEPARATOR;
                 surplus -= g->weight[u];
                 queue[tail++] = u;
             }
@@ -124,7 +124,7 @@ static void grow(const spi_graph *g, int32_t seed, int32_t *queue, int8_t *side)
 }
 
 static sp_status cut(spi_pool *pool, const level *fine, int attempt, const spi_refiner *work,
-                     int8_t *side, double *cost)
+                     int8_t *shore, double *cost)
 {
     const spi_graph *g = &fine->graph;
     int8_t *other = SPI_NEW(pool, int8_t, g->size);
@@ -136,8 +136,8 @@ static sp_status cut(spi_pool *pool, const level *fine, int attempt, const spi_r
         if (coarse.graph.size < 0.85 * g->size) {
             SPI_TRY(cut(pool, &coarse, attempt, work, other, cost));
             for (int32_t v = 0; v < g->size; v++)
-                side[v] = other[image[v]];
-            *cost = spi_separator_refine(g, side, work);
+                shore[v] = other[image[v]];
+            *cost = spi_separator_refine(g, shore, work);
             return SP_STATUS_OK;
         }
     }
@@ -148,13 +148,13 @@ static sp_status cut(spi_pool *pool, const level *fine, int attempt, const spi_r
         const double trial = spi_separator_refine(g, other, work);
         if (trial < *cost) {
             *cost = trial;
-            memcpy(side, other, (size_t)g->size);
+            memcpy(shore, other, (size_t)g->size);
         }
     }
     return SP_STATUS_OK;
 }
 
-static sp_status attempt_cut(const spi_graph *g, int attempt, int8_t *side, double *cost)
+static sp_status attempt_cut(const spi_graph *g, int attempt, int8_t *shore, double *cost)
 {
     SPI_SCRATCH(scratch);
     /* One block, whose spare room then serves the smaller arrays of the coarse levels. */
@@ -162,19 +162,19 @@ static sp_status attempt_cut(const spi_graph *g, int attempt, int8_t *side, doub
     SPI_TRY(spi_pool_status(&scratch));
     const int64_t n = g->size;
     const spi_refiner work = {room, room + n, room + 2 * n, room + 3 * n};
-    return cut(&scratch, &(level){*g, NULL}, attempt, &work, side, cost);
+    return cut(&scratch, &(level){*g, NULL}, attempt, &work, shore, cost);
 }
 
-sp_status spi_graph_separate(const spi_graph *g, int attempts, int8_t *side)
+sp_status spi_graph_separate(const spi_graph *g, int attempts, int8_t *shore)
 {
     SPI_SCRATCH(scratch);
-    int8_t *sides = SPI_NEW(&scratch, int8_t, (int64_t)attempts * g->size);
+    int8_t *shores = SPI_NEW(&scratch, int8_t, (int64_t)attempts * g->size);
     double *cost = SPI_NEW(&scratch, double, attempts);
     sp_status *status = SPI_NEW(&scratch, sp_status, attempts);
     SPI_TRY(spi_pool_status(&scratch));
     for (int k = 0; k < attempts; k++) {
         SPI_OMP(task default(shared) firstprivate(k) if (attempts > 1))
-        status[k] = attempt_cut(g, k, sides + (int64_t)k * g->size, &cost[k]);
+        status[k] = attempt_cut(g, k, shores + (int64_t)k * g->size, &cost[k]);
     }
     SPI_OMP(taskwait)
     int best = 0;
@@ -182,6 +182,6 @@ sp_status spi_graph_separate(const spi_graph *g, int attempts, int8_t *side)
         SPI_TRY(status[k]);
         best = cost[k] < cost[best] ? k : best;
     }
-    memcpy(side, sides + (int64_t)best * g->size, (size_t)g->size);
+    memcpy(shore, shores + (int64_t)best * g->size, (size_t)g->size);
     return SP_STATUS_OK;
 }

@@ -1,16 +1,12 @@
 /* The inner solver `static`: multifrontal LDU without pivoting. A positive real matrix has such a
  * factorization in any symmetric order, so the whole structure is fixed before any arithmetic. */
+#include "factor/static/condense.h"
 #include "factor/static/numeric.h"
 
 #include "core/parallel.h"
+#include "core/platform.h"
 
 #include <string.h>
-
-#ifdef __SSE2__
-#include <xmmintrin.h>
-#else
-#include <fenv.h>
-#endif
 
 extern const spi_kernels spi_kernels_portable_float, spi_kernels_portable_double;
 #ifdef SPI_X86_KERNELS
@@ -29,18 +25,6 @@ typedef struct {
     spi_pool storage; /* of the factors alone */
     double *x, *lane_work;
 } static_inner;
-
-spi_simd spi_simd_available(spi_simd most)
-{
-#ifdef SPI_X86_KERNELS
-    if (most != SPI_SIMD_PORTABLE && __builtin_cpu_supports("avx2") &&
-        __builtin_cpu_supports("fma"))
-        return most != SPI_SIMD_AVX2 && __builtin_cpu_supports("avx512f") ? SPI_SIMD_AVX512
-                                                                          : SPI_SIMD_AVX2;
-#endif
-    (void)most;
-    return SPI_SIMD_PORTABLE;
-}
 
 /* Factors that no cache can hold only push the vectors out of it. A non-temporal prefetch prevents
  * that, which is worth a fifth of a sweep on AMD's processors. Elsewhere it has not been measured.
@@ -67,36 +51,6 @@ static const spi_kernels *choose_kernels(const spi_inner_settings *settings)
     return table[spi_simd_available(settings->simd)][settings->single];
 }
 
-/* Fill decays into subnormal numbers, which are slow, and the padding of a vector may overflow,
- * which must not trap. Each thread sets its own mode for the kernels and puts the host's back. */
-#ifdef __SSE2__
-typedef unsigned float_mode;
-static float_mode enter_kernels(void)
-{
-    const float_mode host = _mm_getcsr();
-    _mm_setcsr(0x9fc0); /* flush to zero, round to nearest, no traps */
-    return host;
-}
-
-static void leave_kernels(float_mode host)
-{
-    _mm_setcsr(host);
-}
-#else
-typedef fenv_t float_mode;
-static float_mode enter_kernels(void)
-{
-    float_mode host;
-    feholdexcept(&host);
-    return host;
-}
-
-static void leave_kernels(float_mode host)
-{
-    fesetenv(&host);
-}
-#endif
-
 static uint64_t analysis_key(const spi_inner *inner)
 {
     const spi_stage *stage = &inner->stage;
@@ -105,6 +59,8 @@ static uint64_t analysis_key(const spi_inner *inner)
     uint64_t key = spi_csr_fingerprint(stage->a, inner->settings.ordering, threads);
     if (stage->node)
         key = spi_fingerprint(stage->node, n * (int64_t)sizeof *stage->node, key, threads);
+    if (stage->kept)
+        key = spi_fingerprint(stage->kept, n, key, threads);
     return spi_fingerprint(stage->is_pressure, n, key, threads);
 }
 
@@ -129,13 +85,7 @@ static sp_status find_symbolic(static_inner *self)
     return SP_STATUS_OK;
 }
 
-/* Doubles that a lane needs for a solve, and indices that a thread needs for a front. */
-static int64_t lane_work_size(const spi_schedule *schedule)
-{
-    return SPI_BATCH * ((int64_t)schedule->top_size + schedule->widest + 2 * (int64_t)SPI_SLACK) /
-           8 * 8;
-}
-
+/* Indices that a thread needs for a front. */
 static int64_t place_size(const static_inner *self)
 {
     return (int64_t)self->symbolic->size + self->numeric.schedule.widest + SPI_SLACK;
@@ -148,11 +98,13 @@ static sp_status analyse(spi_inner *inner)
     SPI_TRY(find_symbolic(self));
     const spi_symbolic *symbolic = self->symbolic;
     const int64_t triangle = symbolic->factor_start[symbolic->fronts];
-    const int threads = inner->settings.threads, lanes = triangle < THREADED_FROM ? 1 : threads;
+    const int threads = inner->settings.threads,
+              lanes = triangle < THREADED_FROM || stage->kept ? 1 : threads;
     const int sides =
         spi_csr_is_symmetric(stage->a, stage->row_scale, stage->col_scale, threads) ? 1 : 2;
     self->kernels = choose_kernels(&inner->settings);
-    self->numeric = (spi_numeric){.stage = stage, .symbolic = symbolic, .sides = sides};
+    self->numeric = (spi_numeric){
+        .stage = stage, .symbolic = symbolic, .sides = sides, .perturbs = inner->settings.perturbs};
     spi_schedule *schedule = &self->numeric.schedule;
     SPI_TRY(
         spi_schedule_build(&inner->pool, symbolic, lanes, self->kernels->width, sides, schedule));
@@ -164,11 +116,16 @@ static sp_status analyse(spi_inner *inner)
         (spi_cost){.flops = symbolic->flops * sides / 2,
                    .entries = sides * (double)triangle + n,
                    .bytes = sides * (double)triangle * real_size + 8 * n * (1 + SPI_BATCH) +
-                            8.0 * lanes * (double)lane_work_size(schedule) +
+                            8.0 * lanes * (double)spi_lane_work_size(schedule) +
                             (double)(symbolic->base.pool.bytes + inner->pool.bytes),
                    .workspace = (double)schedule->arena * self->kernels->width * real_size +
                                 4.0 * lanes * (double)place_size(self)};
     return SP_STATUS_OK;
+}
+
+static int32_t kept_count(const spi_symbolic *symbolic)
+{
+    return symbolic->is_open ? spi_pivots(symbolic, symbolic->fronts - 1) : 0;
 }
 
 static sp_status allocate(static_inner *self)
@@ -191,29 +148,32 @@ static sp_status allocate(static_inner *self)
     numeric->factor[1] = (char *)numeric->factor[0] + (size_t)(numeric->sides - 1) * side_bytes;
     memset((char *)numeric->factor[1] + side_bytes, 0, SPI_SLACK * real_size);
     numeric->inverse_pivot = SPI_NEW(pool, double, symbolic->size);
+    if (symbolic->is_open)
+        numeric->condensed =
+            SPI_NEW(pool, double, (int64_t)kept_count(symbolic) * kept_count(symbolic));
 
     self->lane_work =
-        SPI_ZEROS(pool, double, numeric->schedule.lanes *lane_work_size(&numeric->schedule));
+        SPI_ZEROS(pool, double, numeric->schedule.lanes *spi_lane_work_size(&numeric->schedule));
     /* Last, since most solves touch only its first part. */
-    self->x = SPI_NEW(pool, double, (int64_t)SPI_BATCH * symbolic->size);
+    self->x = SPI_NEW(pool, double, (int64_t)SPI_WIDE_BATCH * symbolic->size);
     return spi_pool_status(pool);
 }
 
 /* What each thread of the team runs. */
-static void factor_fronts(const static_inner *self, void *arena, int32_t *places)
+static void factor_fronts(const static_inner *self, void *arena, int32_t *places, int rank,
+                          int size)
 {
     const spi_schedule *schedule = &self->numeric.schedule;
-    const float_mode host = enter_kernels();
-    const spi_team team = {spi_thread_rank(), spi_team_size(),
-                           places + spi_thread_rank() * place_size(self)};
+    const spi_float_mode host = spi_float_enter();
+    const spi_team team = {rank, size, places + rank * place_size(self)};
     for (int lane = team.rank; lane < schedule->lanes; lane += team.size)
         for (int32_t k = schedule->lane_start[lane]; k < schedule->lane_start[lane + 1]; k++)
             self->kernels->factor_front(&self->numeric, schedule->front[k], arena,
                                         (spi_team){0, 1, team.place});
-    SPI_OMP(barrier)
+    spi_barrier(size);
     for (int32_t k = schedule->lane_start[schedule->lanes]; k < self->symbolic->fronts; k++)
         self->kernels->factor_front(&self->numeric, schedule->front[k], arena, team);
-    leave_kernels(host);
+    spi_float_leave(host);
 }
 
 static sp_status factor(spi_inner *inner)
@@ -224,13 +184,19 @@ static sp_status factor(spi_inner *inner)
     const int lanes = numeric->schedule.lanes;
     if (!self->x)
         SPI_TRY(allocate(self));
+    spi_pool_trim(&self->storage);
     void *arena = spi_pool_get(&scratch, numeric->schedule.arena * self->kernels->width + SPI_SLACK,
                                (size_t)self->kernels->real_size, false);
     int32_t *places = SPI_NEW(&scratch, int32_t, lanes * place_size(self));
     SPI_TRY(spi_pool_status(&scratch));
 
-    SPI_OMP(parallel num_threads(lanes))
-    factor_fronts(self, arena, places);
+    const int threads = spi_threads_now(lanes);
+    if (threads > 1) {
+        SPI_OMP(parallel num_threads(threads))
+        factor_fronts(self, arena, places, spi_thread_rank(), spi_team_size());
+    } else {
+        factor_fronts(self, arena, places, 0, 1);
+    }
 
     for (int32_t q = 0; q < self->symbolic->size; q++)
         if (numeric->inverse_pivot[q] == 0)
@@ -240,96 +206,42 @@ static sp_status factor(spi_inner *inner)
     return SP_STATUS_OK;
 }
 
-/* Adds what the lanes gathered for the top to the top's own unknowns. */
-static void collect_top(const static_inner *self, int count)
-{
-    const spi_schedule *schedule = &self->numeric.schedule;
-    const spi_symbolic *symbolic = self->symbolic;
-    for (int lane = 0; lane < schedule->lanes; lane++) {
-        double *top = self->lane_work + lane * lane_work_size(schedule);
-        for (int32_t k = schedule->lane_start[schedule->lanes]; k < symbolic->fronts; k++) {
-            const int32_t s = schedule->front[k];
-            double *x = self->x + (int64_t)symbolic->first[s] * count;
-            for (int64_t j = 0; j < (int64_t)spi_pivots(symbolic, s) * count; j++) {
-                x[j] += *top;
-                *top++ = 0;
-            }
-        }
-    }
-}
-
-static spi_sweep sweep_of(const static_inner *self, int lane, int count)
-{
-    const spi_schedule *schedule = &self->numeric.schedule;
-    double *top = self->lane_work + lane * lane_work_size(schedule);
-    return (spi_sweep){count, self->x, top,
-                       top + (SPI_BATCH * (int64_t)schedule->top_size + 7) / 8 * 8};
-}
-
-/* These two copy a lane's unknowns between the host's vectors and x, scaling them. They go in the
- * host's order, which leaves x as the only array that is visited at random. */
-static void take_in(const static_inner *self, int lane, const spi_batch *batch)
-{
-    const spi_schedule *schedule = &self->numeric.schedule;
-    const spi_stage *stage = self->numeric.stage;
-    const int32_t *row = schedule->row, *position = self->symbolic->position;
-    const int64_t count = batch->count, end = schedule->row_start[lane + 1];
-    const double *scale = batch->transpose ? stage->col_scale : stage->row_scale,
-                 factor = batch->factor;
-    for (int c = 0; c < count; c++) {
-        const double *b = batch->b[c];
-        for (int64_t k = schedule->row_start[lane]; k < end; k++)
-            self->x[position[row[k]] * count + c] = scale[row[k]] * (factor * b[row[k]]);
-    }
-}
-
-static void give_out(const static_inner *self, int lane, const spi_batch *batch)
-{
-    const spi_schedule *schedule = &self->numeric.schedule;
-    const spi_stage *stage = self->numeric.stage;
-    const int32_t *row = schedule->row, *position = self->symbolic->position;
-    const int64_t count = batch->count, end = schedule->row_start[lane + 1];
-    const double *scale = batch->transpose ? stage->row_scale : stage->col_scale;
-    for (int c = 0; c < count; c++) {
-        double *x = batch->x[c];
-        for (int64_t k = schedule->row_start[lane]; k < end; k++)
-            x[row[k]] = scale[row[k]] * self->x[position[row[k]] * count + c];
-    }
-}
-
-static void sweep_fronts(const static_inner *self, const spi_batch *batch)
-{
-    const spi_numeric *numeric = &self->numeric;
-    const bool transpose = batch->transpose;
-    const int count = batch->count;
-    const int lanes = numeric->schedule.lanes, rank = spi_thread_rank(), size = spi_team_size();
-    const float_mode host = enter_kernels();
-    for (int lane = rank; lane < lanes; lane += size) {
-        take_in(self, lane, batch);
-        self->kernels->forward(numeric, transpose, lane, sweep_of(self, lane, count));
-    }
-    SPI_OMP(barrier)
-    if (rank == 0) {
-        take_in(self, lanes, batch);
-        collect_top(self, count);
-        self->kernels->forward(numeric, transpose, lanes, sweep_of(self, 0, count));
-        self->kernels->backward(numeric, !transpose, lanes, sweep_of(self, 0, count));
-        give_out(self, lanes, batch);
-    }
-    SPI_OMP(barrier)
-    for (int lane = rank; lane < lanes; lane += size) {
-        self->kernels->backward(numeric, !transpose, lane, sweep_of(self, lane, count));
-        give_out(self, lane, batch);
-    }
-    leave_kernels(host);
-}
-
 static sp_status solve(spi_inner *inner, const spi_batch *batch)
 {
     const static_inner *self = (static_inner *)inner;
-    SPI_OMP(parallel num_threads(self->numeric.schedule.lanes))
-    sweep_fronts(self, batch);
+    spi_numeric_solve(&self->numeric, self->kernels, batch, self->x, self->lane_work);
     return SP_STATUS_OK;
+}
+
+spi_condensed spi_static_condensed(const spi_inner *inner)
+{
+    const static_inner *self = (const static_inner *)inner;
+    const int32_t count = kept_count(self->symbolic);
+    return (spi_condensed){count, self->symbolic->order + self->symbolic->size - count,
+                           self->numeric.condensed};
+}
+
+void spi_static_condense(spi_inner *inner, const double *b, double *rest, bool transpose)
+{
+    const static_inner *self = (static_inner *)inner;
+    const spi_condensed kept = spi_static_condensed(inner);
+    const double *scale = transpose ? inner->stage.col_scale : inner->stage.row_scale;
+    spi_numeric_solve_half(&self->numeric, self->kernels, &(spi_batch){1, transpose, 1, {b}},
+                           self->x, self->lane_work, true);
+    for (int32_t k = 0; k < kept.count; k++)
+        rest[k] = self->x[self->symbolic->size - kept.count + k] / scale[kept.unknown[k]];
+}
+
+void spi_static_expand(spi_inner *inner, const double *rest, double *x, bool transpose)
+{
+    const static_inner *self = (static_inner *)inner;
+    const spi_condensed kept = spi_static_condensed(inner);
+    const double *scale = transpose ? inner->stage.row_scale : inner->stage.col_scale;
+    for (int32_t k = 0; k < kept.count; k++)
+        self->x[self->symbolic->size - kept.count + k] = rest[k] / scale[kept.unknown[k]];
+    spi_numeric_solve_half(&self->numeric, self->kernels,
+                           &(spi_batch){1, transpose, 1, {NULL}, {x}}, self->x, self->lane_work,
+                           false);
 }
 
 static void release(spi_inner *inner)
@@ -344,4 +256,5 @@ static void release(spi_inner *inner)
     spi_pool_free(&self->storage);
 }
 
-const spi_backend spi_inner_static = {sizeof(static_inner), analyse, factor, NULL, solve, release};
+const spi_backend spi_inner_static = {
+    SPI_INNER_STATIC, sizeof(static_inner), analyse, factor, NULL, solve, release};

@@ -3,29 +3,67 @@
 
 #include "factor/static/graph.h"
 
+#include <assert.h>
+
 /* The nodes in the order of elimination, and where each front's begin. */
 typedef struct {
     int32_t *node, *rank, *first;
 } sequence;
 
-/* A node joins the first front that has a leader of it. Nodes without one get a last front, which
- * becomes the parent of every root. */
-static sp_status assign_fronts(spi_symbolic *symbolic, const spi_leaders *leaders,
-                               const spi_tree *tree, int32_t nodes, int32_t *front)
+static void keep_for_last(const spi_nodes *nodes, const int8_t *kept, int32_t last, int32_t *front)
 {
+    for (int32_t v = 0; kept && v < nodes->graph.size; v++)
+        for (int32_t k = nodes->member_start[v]; k < nodes->member_start[v + 1]; k++)
+            front[v] = kept[nodes->member[k]] ? last : front[v];
+}
+
+/* Takes the fronts that have lost all their nodes out of the tree, and out of front[]. */
+static sp_status drop_empty_fronts(spi_tree *tree, int32_t nodes, int32_t *front)
+{
+    SPI_SCRATCH(scratch);
+    int32_t *number = spi_pool_filled(&scratch, (int64_t)tree->count + 1, -1), count = 0;
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t v = 0; v < nodes; v++)
+        number[front[v]] = 0;
+    for (int32_t s = tree->count - 1; s >= 0; s--)
+        if (tree->parent[s] >= 0 && number[tree->parent[s]] < 0)
+            tree->parent[s] = tree->parent[tree->parent[s]];
+    for (int32_t s = 0; s < tree->count; s++)
+        number[s] = number[s] < 0 ? -1 : count++;
+    number[tree->count] = count;
+    for (int32_t s = 0; s < tree->count; s++)
+        if (number[s] >= 0)
+            tree->parent[number[s]] = tree->parent[s] < 0 ? -1 : number[tree->parent[s]];
+    for (int32_t v = 0; v < nodes; v++)
+        front[v] = number[front[v]];
+    tree->count = count;
+    return SP_STATUS_OK;
+}
+
+/* A node joins the first front that has a leader of it. Nodes without one, and those that are kept,
+ * get a last front, which becomes the parent of every root. */
+static sp_status assign_fronts(spi_symbolic *symbolic, const spi_leaders *leaders, spi_tree *tree,
+                               const spi_nodes *all, const int8_t *kept, int32_t *front)
+{
+    const int32_t nodes = all->graph.size;
     for (int32_t v = 0; v < nodes; v++)
         front[v] = tree->count;
     for (int32_t s = 0; s < tree->count; s++)
         for (int32_t k = tree->first[s]; k < tree->first[s + 1]; k++)
             front[leaders->node[tree->order[k]]] = s;
+    keep_for_last(all, kept, tree->count, front);
     for (int64_t k = 0; k < leaders->pairs; k++) {
         int32_t *own = &front[leaders->follower[k]];
         *own = SPI_MIN(*own, front[leaders->node[leaders->followed[k]]]);
     }
+    keep_for_last(all, kept, tree->count, front);
+    if (kept)
+        SPI_TRY(drop_empty_fronts(tree, nodes, front));
     bool last_front = false;
     for (int32_t v = 0; v < nodes; v++)
         last_front |= front[v] == tree->count;
 
+    symbolic->is_open = kept && last_front;
     spi_pool *pool = &symbolic->base.pool;
     symbolic->fronts = tree->count + last_front;
     symbolic->parent = spi_pool_filled(pool, symbolic->fronts, -1);
@@ -163,16 +201,36 @@ static sp_status list_borders(spi_symbolic *symbolic, const spi_nodes *nodes, co
             int8_t *touches = symbolic->touches + border_start[s + 1];
             const bool touching = user[p] < 0;
             border_start[s + 1] += weight;
-            for (int32_t k = 0; k < SPI_NODE_SIZE; k++)
-                if (k < weight) {
-                    out[k] = unknown + k;
-                    touches[k] = (int8_t)touching;
-                }
+            for (int32_t k = 0; k < weight; k++) {
+                out[k] = unknown + k;
+                touches[k] = (int8_t)touching;
+            }
         }
         unknown += weight;
     }
     return SP_STATUS_OK;
 }
+
+#ifndef NDEBUG
+/* What the kernels rely on: a front has pivots, comes before its parent, and has an ascending
+ * border of later unknowns, all of which its parent has too. */
+static bool fits_its_parent(const spi_symbolic *symbolic, int32_t s)
+{
+    const int32_t parent = symbolic->parent[s], *border = symbolic->border;
+    if (parent <= s)
+        return parent < 0 && spi_pivots(symbolic, s) > 0 && spi_borders(symbolic, s) == 0;
+    int32_t least = symbolic->first[parent];
+    for (int64_t p = symbolic->border_start[s], q = symbolic->border_start[parent];
+         p < symbolic->border_start[s + 1]; least = border[p++] + 1) {
+        while (q < symbolic->border_start[parent + 1] - 1 && border[q] < border[p])
+            q++;
+        if (border[p] < least || (border[p] >= symbolic->first[parent + 1] &&
+                                  (spi_borders(symbolic, parent) == 0 || border[q] != border[p])))
+            return false;
+    }
+    return spi_pivots(symbolic, s) > 0;
+}
+#endif
 
 sp_status spi_symbolic_build(spi_symbolic *symbolic, const spi_stage *stage, spi_ordering ordering,
                              int threads)
@@ -189,7 +247,7 @@ sp_status spi_symbolic_build(spi_symbolic *symbolic, const spi_stage *stage, spi
     symbolic->dissected = tree.dissected;
     int32_t *front = SPI_NEW(&scratch, int32_t, nodes.graph.size);
     SPI_TRY(spi_pool_status(&scratch));
-    SPI_TRY(assign_fronts(symbolic, &leaders, &tree, nodes.graph.size, front));
+    SPI_TRY(assign_fronts(symbolic, &leaders, &tree, &nodes, stage->kept, front));
     SPI_TRY(number(&scratch, symbolic, &nodes, front, &seq));
     SPI_TRY(list_borders(symbolic, &nodes, &seq));
 
@@ -197,6 +255,7 @@ sp_status spi_symbolic_build(spi_symbolic *symbolic, const spi_stage *stage, spi
         SPI_ZEROS(&symbolic->base.pool, int64_t, (int64_t)symbolic->fronts + 1);
     SPI_TRY(spi_pool_status(&symbolic->base.pool));
     for (int32_t s = 0; s < symbolic->fronts; s++) {
+        assert(fits_its_parent(symbolic, s));
         const int64_t k = spi_pivots(symbolic, s), r = spi_borders(symbolic, s);
         symbolic->factor_start[s + 1] = symbolic->factor_start[s] + k * (k - 1) / 2 + k * r;
         symbolic->flops += spi_front_flops((double)k, (double)r);

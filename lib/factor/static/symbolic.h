@@ -20,6 +20,7 @@ typedef struct {
     int64_t *factor_start; /* fronts + 1: where a front's columns lie in a triangular factor */
     double flops;          /* of LU; LDL' takes half */
     bool dissected;
+    bool is_open; /* the last front holds the kept unknowns, and is not eliminated */
 } spi_symbolic;
 
 static inline int32_t spi_pivots(const spi_symbolic *symbolic, int32_t s)

@@ -1,13 +1,17 @@
-/* From an order of the vertices to supernodes in postorder. CHOLMOD's analysis does the same, but
+/* From an order of the vertices to supernodes in postorder: the elimination tree, its column
+ * counts, and amalgamation. CHOLMOD's analysis does the same, but
  * knows nothing of weights, and on a graph this small spends its time on copies of it. */
 #include "factor/static/graph.h"
 
 #include <string.h>
 
-/* A supernode takes in its last child if that adds at most this many zeros to the factor, or this
- * share of it. A front costs about as much as a few dozen entries, whatever its size. */
-#define FREE_ZEROS 40
+/* Amalgamation: a supernode takes in its last child if that adds at most this many zeros to the
+ * factor, or this share of it. A front costs about as much as a hundred entries or two, whatever
+ * its size. */
+#define FREE_ZEROS 150
 #define ZERO_SHARE 0.01
+/* A whole subtree of this many unknowns becomes one front: a vector holds that many anyway. */
+#define SMALL_SUBTREE 16
 
 /* All by position in the given order. `below` is the weight of a column under its diagonal. */
 typedef struct {
@@ -15,7 +19,7 @@ typedef struct {
     int64_t *below;
 } columns;
 
-/* Liu's algorithm, with `mark` as the compressed paths. */
+/* The elimination tree by Liu's algorithm, with `mark` as the compressed paths. */
 static void find_parents(const spi_graph *g, const int32_t *order, const columns *c)
 {
     for (int32_t k = 0; k < g->size; k++) {
@@ -31,9 +35,9 @@ static void find_parents(const spi_graph *g, const int32_t *order, const columns
     }
 }
 
-/* Row k of the factor is the union of the paths from its neighbours up to k. Along a chain in
- * which each column is the parent of the one before, a path is added as a difference at its two
- * ends, so that the long chains of separators cost one step. */
+/* The column counts. Row k of the factor is the union of the paths from its neighbours up to k.
+ * Along a chain in which each column is the parent of the one before, a path is added as a
+ * difference at its two ends, so that the long chains of separators cost one step. */
 static sp_status weigh_columns(const spi_graph *g, const int32_t *order, const columns *c)
 {
     SPI_SCRATCH(scratch);
@@ -118,6 +122,20 @@ sp_status spi_tree_build(spi_pool *pool, const spi_graph *g, const int32_t *orde
         if (post.parent[k] >= 0)
             subtree[post.parent[k]] += subtree[k] + 1;
 
+    /* small_root[k] is the root of the largest small subtree that holds k, or -1. */
+    int32_t *small_root = c.parent, *mass = c.position;
+    for (int32_t k = 0; k < n; k++)
+        mass[k] = g->weight[tree->order[k]];
+    for (int32_t k = 0; k < n; k++)
+        if (post.parent[k] >= 0)
+            mass[post.parent[k]] += mass[k];
+    const double small = SMALL_SUBTREE * unit;
+    for (int32_t k = n - 1; k >= 0; k--)
+        small_root[k] = mass[k] > small ? -1
+                        : post.parent[k] >= 0 && small_root[post.parent[k]] >= 0
+                            ? small_root[post.parent[k]]
+                            : k;
+
     double pivots = 0, zeros = 0;
     for (int32_t k = 0; k < n; k++) {
         const double weight = g->weight[tree->order[k]] / unit, below = (double)c.below[k] / unit;
@@ -126,7 +144,10 @@ sp_status spi_tree_build(spi_pool *pool, const spi_graph *g, const int32_t *orde
             k > 0 && post.parent[k - 1] == k && subtree[k] - subtree[k - 1] <= 1 + n / 3;
         const double added =
             chained ? pivots * (weight + below - (double)c.below[k - 1] / unit) : 0;
-        if (!chained || zeros + added > FREE_ZEROS + ZERO_SHARE * (pivots + weight) * below) {
+        if (k > 0 && small_root[k] >= 0 && small_root[k] == small_root[k - 1]) {
+            zeros = 0;
+        } else if (!chained ||
+                   zeros + added > FREE_ZEROS + ZERO_SHARE * (pivots + weight) * below) {
             tree->first[tree->count++] = k;
             pivots = zeros = 0;
         } else {

@@ -63,12 +63,19 @@ static void update(const front *f, int side, int32_t first, int32_t end, int32_t
     }
 }
 
+/* In the equilibrated matrix, a pivot below every shift is round-off. One of the root of the
+ * precision takes its place, which balances the error of the change against that of the growth. */
+#define VANISHING_PIVOT (sizeof(real) == sizeof(float) ? 1e-10 : 1e-15)
+#define PERTURBED_PIVOT (sizeof(real) == sizeof(float) ? 3e-4 : 1e-8)
+
 /* Factors the square on the diagonal of strip d, which has `count` pivots. */
 static void factor_square(const front *f, int32_t d, int count)
 {
     vec *lower = panel_strip(f, 0, d) + (int64_t)d * WIDTH,
         *upper = panel_strip(f, 1, d) + (int64_t)d * WIDTH;
     for (int j = 0; j < count; j++) {
+        if (f->perturbs && fabs((double)lower[j][j]) < VANISHING_PIVOT)
+            lower[j][j] = (real)PERTURBED_PIVOT;
         const real pivot = lower[j][j];
         const real inverse = isnormal(pivot) ? 1 / pivot : 0;
         const words below = ~lanes_below(j + 1);

@@ -1,6 +1,8 @@
 /* One front from start to end: assembled from the matrix and its children, eliminated, stored. */
 #include "factor/static/kernels/simd.h"
 
+#include <assert.h>
+
 static front describe(const spi_numeric *numeric, int32_t s, vec *arena)
 {
     const int32_t k = spi_pivots(numeric->symbolic, s), r = spi_borders(numeric->symbolic, s);
@@ -15,6 +17,7 @@ static front describe(const spi_numeric *numeric, int32_t s, vec *arena)
         .pivot_strips = pivot_strips,
         .strips = pivot_strips + border_strips,
         .sides = numeric->sides,
+        .perturbs = numeric->perturbs,
         .panel = {panel, panel + spi_panel_size(k, r, WIDTH)},
         .update = {update, update + (numeric->sides - 1) * spi_triangle_size(border_strips, WIDTH)},
         .inverse_pivot = numeric->inverse_pivot + numeric->symbolic->first[s]};
@@ -34,6 +37,7 @@ INLINE real *panel_entry(const front *f, int side, uint32_t i, uint32_t j)
     return (real *)(panel_strip(f, side, (int32_t)(i / WIDTH)) + j) + i % WIDTH;
 }
 
+/* A batch stays within a third of a level-1 cache. */
 enum { ROW_BATCH = 64, CHUNK = 256, PICKS = 1024 };
 
 /* Entries of the matrix on their way into a front. Rows are short, and which of their entries
@@ -59,6 +63,8 @@ static void enter_picks(const spi_numeric *numeric, const front *f, const batch 
         /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): all picks are set. */
         const uint64_t p = (uint64_t)b->pick[k] / ROW_BATCH, row = (uint64_t)b->pick[k] % ROW_BATCH;
         const uint32_t i = b->front_row[row], j = (uint32_t)place[position[col[p]]];
+        /* Without a branch: -(j > i) is all ones above the diagonal, where the entry goes to
+         * side 1. */
         const uint32_t far = SPI_MAX(i, j), near = SPI_MIN(i, j);
         panel[(upper & -(int64_t)(j > i)) + far / WIDTH * strip + (int64_t)near * WIDTH +
               far % WIDTH] = (real)(b->scale[row] * val[p] * col_scale[col[p]]);
@@ -77,6 +83,7 @@ static void enter_rows(const spi_numeric *numeric, const front *f, batch *b, int
             for (const int64_t end = SPI_MIN(row_end, p + CHUNK); p < end; p++) {
                 __builtin_prefetch(val + p);
                 b->pick[picks] = p * ROW_BATCH + row;
+                /* Unsigned, one comparison tests both ends of the range. */
                 picks += (uint32_t)(position[col[p]] - first) < (uint32_t)count;
             }
             if (picks > PICKS - CHUNK) {
@@ -129,8 +136,8 @@ static void assemble_matrix(const spi_numeric *numeric, int32_t s, const front *
     }
 }
 
-/* Adds the columns from..to of a child's update matrix to the front; row[i] is the front's row for
- * the child's row i. The rows that one strip of the child sends to one strip of the front keep
+/* Adds the columns from..to of a child's contribution block to the front; row[i] is the front's row
+ * for the child's row i. The rows that one strip of the child sends to one strip of the front keep
  * their order, so a single permutation spreads them in every column. */
 static void extend_add(const front *f, const front *child, const int32_t *row, int32_t from,
                        int32_t to, spi_team team)
@@ -144,9 +151,9 @@ static void extend_add(const front *f, const front *child, const int32_t *row, i
         const int32_t last = SPI_MIN(child->borders, (source_strip + 1) * WIDTH);
         words source = (words){0} - 1;
         for (; i < last && row[i] < (strip + 1) * WIDTH; i++)
-            for (int w = 0; w < LANE_WORDS; w++)
-                source[(row[i] - strip * WIDTH) * LANE_WORDS + w] =
-                    (i - source_strip * WIDTH) * LANE_WORDS + w;
+            for (int w = 0; w < SLOT_WORDS; w++)
+                source[(row[i] - strip * WIDTH) * SLOT_WORDS + w] =
+                    (i - source_strip * WIDTH) * SLOT_WORDS + w;
         if (team.size > 1 && strip % team.size != team.rank)
             continue;
         const int32_t end = SPI_MIN(to, i);
@@ -161,7 +168,7 @@ static void extend_add(const front *f, const front *child, const int32_t *row, i
 }
 
 /* The children's pivot columns are added before the elimination, and their border columns after
- * it, so that the update matrix is written once and never cleared. */
+ * it, so that the contribution block is written once and never cleared. */
 static void add_children(const spi_numeric *numeric, int32_t s, const front *f, vec *arena,
                          bool border, spi_team team)
 {
@@ -173,6 +180,7 @@ static void add_children(const spi_numeric *numeric, int32_t s, const front *f, 
         int32_t pivots = 0;
         for (int32_t i = 0; i < child.borders; i++) {
             row[i] = team.place[unknown[i]];
+            assert(row[i] < f->padded + f->borders && (i == 0 || row[i] > row[i - 1]));
             pivots += row[i] < f->padded;
         }
         extend_add(f, &child, row, border ? pivots : 0, border ? child.borders : pivots, team);
@@ -183,11 +191,11 @@ static void add_children(const spi_numeric *numeric, int32_t s, const front *f, 
 INLINE real *store_tiles(const front *f, int side, int32_t j, int width, int32_t from, int32_t to,
                          const real *scale, real *out)
 {
-    for (int32_t i = from; i < to; i += LANES) {
+    for (int32_t i = from; i < to; i += SLOTS) {
         const real *source = panel_entry(f, side, (uint32_t)i, (uint32_t)j);
-        const int rows = SPI_MIN(LANES, to - i);
-        if (rows == LANES)
-            for (int c = 0; c < width; c++, out += LANES, source += WIDTH)
+        const int rows = SPI_MIN(SLOTS, to - i);
+        if (rows == SLOTS)
+            for (int c = 0; c < width; c++, out += SLOTS, source += WIDTH)
                 *(narrow *)out = *(const narrow *)source * scale[c];
         else
             for (int c = 0; c < width; c++, out += rows, source += WIDTH)
@@ -202,8 +210,7 @@ static void store(const front *f, int side, real *factor, spi_team team)
     /* Threads take long runs of columns, or they would wait for each other's new pages. */
     const int64_t size = (int64_t)f->pivots * (rows - 1) - (int64_t)f->pivots * (f->pivots - 1) / 2;
     for (int64_t group = 0; group < groups; group++) {
-        const int64_t first = group * SPI_GROUP,
-                      offset = first * (rows - 1) - first * (first - 1) / 2;
+        const int64_t first = group * SPI_GROUP, offset = spi_column_offset(first, rows);
         if (team.size > 1 && offset * team.size / (size + 1) != team.rank)
             continue;
         const int32_t end = (int32_t)SPI_MIN(first + SPI_GROUP, f->pivots);
@@ -219,6 +226,21 @@ static void store(const front *f, int side, real *factor, spi_team team)
     }
 }
 
+/* Copies an open front out, in the host's units. */
+static void hand_out(const spi_numeric *numeric, int32_t s, const front *f)
+{
+    const int32_t *unknown = numeric->symbolic->order + numeric->symbolic->first[s];
+    const double *row_scale = numeric->stage->row_scale, *col_scale = numeric->stage->col_scale;
+    for (int32_t i = 0; i < f->pivots; i++) {
+        f->inverse_pivot[i] = 1;
+        for (int32_t j = 0; j < f->pivots; j++)
+            numeric->condensed[(int64_t)i * f->pivots + j] =
+                *panel_entry(f, j > i ? f->sides - 1 : 0, (uint32_t)SPI_MAX(i, j),
+                             (uint32_t)SPI_MIN(i, j)) /
+                (row_scale[unknown[i]] * col_scale[unknown[j]]);
+    }
+}
+
 static void factor_front(const spi_numeric *numeric, int32_t s, void *arena, spi_team team)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
@@ -229,6 +251,11 @@ static void factor_front(const spi_numeric *numeric, int32_t s, void *arena, spi
         team.place[symbolic->border[symbolic->border_start[s] + i]] = f.padded + i;
 
     clear_panel(&f, team);
+    if (symbolic->is_open && s == symbolic->fronts - 1) {
+        add_children(numeric, s, &f, arena, false, team);
+        hand_out(numeric, s, &f);
+        return;
+    }
     synchronise(team);
     if (team.rank == 0)
         assemble_matrix(numeric, s, &f, team.place);

@@ -21,11 +21,6 @@
 #define VARIANT(name) SPI_JOIN(name, SPI_ISA, SPI_REAL)
 
 #define INLINE static inline __attribute__((always_inline))
-#ifdef SPI_SANITIZED /* instrumenting unrolled loops takes the compiler minutes */
-#define SPI_UNROLL(count)
-#else
-#define SPI_UNROLL(count) SPI_PRAGMA(GCC unroll count)
-#endif
 
 /* A tile of STRIPS vectors by COLUMNS columns fills the registers. */
 #if defined(__AVX512F__)
@@ -37,39 +32,40 @@ enum { BYTES = 16, STRIPS = 3, COLUMNS = 16 / sizeof(SPI_REAL) };
 #endif
 
 typedef SPI_REAL real;
-enum { WIDTH = BYTES / sizeof(real), WORDS = BYTES / 4, LANE_WORDS = WORDS / WIDTH };
-enum { LANES = BYTES / sizeof(double) }; /* the rows of a stored tile */
+enum { WIDTH = BYTES / sizeof(real), WORDS = BYTES / 4, SLOT_WORDS = WORDS / WIDTH };
+enum { SLOTS = BYTES / sizeof(double) }; /* the rows of a stored tile */
 
 typedef real vec __attribute__((vector_size(BYTES), may_alias));
 typedef real loose_vec __attribute__((vector_size(BYTES), may_alias, aligned(sizeof(real))));
 typedef real narrow
-    __attribute__((vector_size(LANES * sizeof(real)), may_alias, aligned(sizeof(real))));
+    __attribute__((vector_size(SLOTS * sizeof(real)), may_alias, aligned(sizeof(real))));
 typedef int32_t words __attribute__((vector_size(BYTES)));
 
-/* All ones in the lanes below `count`. */
+/* All ones in the slots below `count`. */
 INLINE words lanes_below(int count)
 {
-    words lane;
+    words slot;
     SPI_UNROLL(16)
     for (int w = 0; w < WORDS; w++)
-        lane[w] = w / LANE_WORDS;
-    return lane < count;
+        slot[w] = w / SLOT_WORDS;
+    return slot < count;
 }
 
 INLINE void store_first(real *to, vec value, int count)
 {
 #if defined(__AVX512F__)
-    _mm512_mask_storeu_ps(to, (__mmask16)((1U << (count * LANE_WORDS)) - 1), (__m512)value);
+    _mm512_mask_storeu_ps(to, (__mmask16)((1U << (count * SLOT_WORDS)) - 1), (__m512)value);
 #else
     if (count == WIDTH)
         *(loose_vec *)to = value;
     else
-        for (int lane = 0; lane < count; lane++)
-            to[lane] = value[lane];
+        for (int slot = 0; slot < count; slot++)
+            to[slot] = value[slot];
 #endif
 }
 
-/* Word w of the result is word source[w] of `value`, or zero if source[w] is negative. */
+/* Word w of the result is word source[w] of `value`, or zero if source[w] is negative: a
+ * comparison of vectors gives all ones where it holds, and so masks the others out. */
 INLINE vec spread(vec value, words source)
 {
 #if defined(__AVX512F__)
@@ -89,6 +85,7 @@ typedef struct {
     int32_t pivots, borders, padded;
     int32_t pivot_strips, strips;
     int sides;
+    bool perturbs;
     vec *panel[2]; /* column j of strip i is panel[side][i * padded + j] */
     vec *update[2];
     double *inverse_pivot;
@@ -99,7 +96,7 @@ INLINE vec *panel_strip(const front *f, int side, int32_t strip)
     return f->panel[side] + (int64_t)strip * f->padded;
 }
 
-/* A strip of the update matrix; its columns count from the first of the border. */
+/* A strip of the contribution block; its columns count from the first of the border. */
 INLINE vec *update_strip(const front *f, int side, int32_t strip)
 {
     return f->update[side] + spi_triangle_size(strip - f->pivot_strips, WIDTH);
@@ -107,14 +104,17 @@ INLINE vec *update_strip(const front *f, int side, int32_t strip)
 
 INLINE void synchronise(spi_team team)
 {
-    if (team.size > 1) {
-        SPI_OMP(barrier)
-    }
+    spi_barrier(team.size);
 }
 
-/* Eliminates the pivots of an assembled panel, and sets the update matrix to -L D U. */
+/* Eliminates the pivots of an assembled panel, and sets the contribution block to -L D U. */
 void VARIANT(eliminate)(const front *f, spi_team team);
-void VARIANT(forward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep);
-void VARIANT(backward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep);
+void VARIANT(forward)(const spi_numeric *numeric, int side, const int32_t *list, int32_t count,
+                      spi_sweep sweep);
+void VARIANT(backward)(const spi_numeric *numeric, int side, const int32_t *list, int32_t count,
+                       spi_sweep sweep);
+/* One front, for SPI_WIDE_BATCH vectors. */
+void VARIANT(forward_batch)(const spi_numeric *numeric, int side, int32_t s, spi_sweep sweep);
+void VARIANT(backward_batch)(const spi_numeric *numeric, int side, int32_t s, spi_sweep sweep);
 
 #endif

@@ -13,8 +13,8 @@ INLINE part part_of(const spi_numeric *numeric, int32_t s, double *t)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
     const int64_t k = spi_pivots(symbolic, s), r = spi_borders(symbolic, s),
-                  border = (k + LANES - 1) & -LANES;
-    return (part){k, r, border, border + ((r + LANES - 1) & -LANES), t, numeric->streaming};
+                  border = (k + SLOTS - 1) & -SLOTS;
+    return (part){k, r, border, border + ((r + SLOTS - 1) & -SLOTS), t, numeric->streaming};
 }
 
 /* Asks for as much as a tile of `width` columns holds, well beyond `factor` in the direction of the
@@ -23,7 +23,7 @@ INLINE part part_of(const spi_numeric *numeric, int32_t s, double *t)
 INLINE void read_ahead(const real *factor, int64_t direction, int width, part v)
 {
     const char *at = (const char *)factor, *page = at - (uintptr_t)at % 4096;
-    const size_t bytes = (size_t)width * LANES * sizeof(real);
+    const size_t bytes = (size_t)width * SLOTS * sizeof(real);
     if (v.streaming) {
         __builtin_prefetch(page + direction * 65536, 0, 0);
         SPI_UNROLL(8)
@@ -40,8 +40,8 @@ INLINE void read_ahead(const real *factor, int64_t direction, int width, part v)
 INLINE const real *subtract_tiles(const real *l, int width, int64_t height, int count,
                                   double x[SPI_BATCH][SPI_GROUP], double *t, part v)
 {
-    for (int64_t i = 0; i < height; i += LANES) {
-        const int64_t rows = SPI_MIN(LANES, height - i);
+    for (int64_t i = 0; i < height; i += SLOTS) {
+        const int64_t rows = SPI_MIN(SLOTS, height - i);
         wide sum[SPI_BATCH][2];
         read_ahead(l, 1, width, v);
         for (int c = 0; c < count; c++) {
@@ -64,8 +64,8 @@ INLINE const real *subtract_tiles(const real *l, int width, int64_t height, int 
 INLINE const real *gather_tiles(const real *u, int width, int64_t height, int count,
                                 wide sum[SPI_BATCH][SPI_GROUP], const double *t, part v)
 {
-    for (int64_t i = (height - 1) & -LANES; i >= 0; i -= LANES) {
-        const int64_t rows = SPI_MIN(LANES, height - i);
+    for (int64_t i = (height - 1) & -SLOTS; i >= 0; i -= SLOTS) {
+        const int64_t rows = SPI_MIN(SLOTS, height - i);
         read_ahead(u, -1, width, v);
         SPI_UNROLL(8)
         for (int j = width - 1; j >= 0; j--) {
@@ -121,7 +121,7 @@ INLINE const real *backward_group(const real *u, int width, int64_t first, int c
         double x[SPI_GROUP];
         SPI_UNROLL(8)
         for (int j = width - 1; j >= 0; j--) {
-            x[j] = t[c * v.stride + j] - add_lanes(sum[c][j]);
+            x[j] = t[c * v.stride + j] - add_slots(sum[c][j]);
             SPI_UNROLL(8)
             for (int i = width - 1; i > j; i--)
                 x[j] -= *--entry * x[i];
@@ -166,20 +166,20 @@ INLINE void look_ahead(const spi_numeric *numeric, int32_t s, int64_t direction,
 
 INLINE void load_pivots(const double *x, int count, part v)
 {
-    for (int64_t j = 0; j < v.pivots; j += LANES)
+    for (int64_t j = 0; j < v.pivots; j += SLOTS)
         for (int c = 0; c < count; c++)
-            *(wide *)(v.t + c * v.stride + j) = load_lanes(x + j * count + c, count, v.pivots - j);
+            *(wide *)(v.t + c * v.stride + j) = load_slots(x + j * count + c, count, v.pivots - j);
 }
 
 /* `scale` may be NULL. */
 INLINE void store_pivots(double *x, int count, part v, const double *scale)
 {
-    for (int64_t j = 0; j < v.pivots; j += LANES)
+    for (int64_t j = 0; j < v.pivots; j += SLOTS)
         for (int c = 0; c < count; c++) {
             wide value = *(const wide *)(v.t + c * v.stride + j);
             if (scale)
-                value *= load_lanes(scale + j, 1, v.pivots - j);
-            store_lanes(x + j * count + c, count, v.pivots - j, value);
+                value *= load_slots(scale + j, 1, v.pivots - j);
+            store_slots(x + j * count + c, count, v.pivots - j, value);
         }
 }
 
@@ -220,7 +220,7 @@ INLINE void backward_front(const spi_numeric *numeric, int side, int32_t s, int 
     double *x = sweep.x + (int64_t)symbolic->first[s] * count;
     look_ahead(numeric, s, -1, count, sweep.x);
     for (int c = 0; c < count; c++)
-        *(wide *)(v.t + (c + 1) * v.stride - LANES) = (wide){0};
+        *(wide *)(v.t + (c + 1) * v.stride - SLOTS) = (wide){0};
     SPI_UNROLL(8)
     for (int64_t i = 0; i < v.borders; i++)
         for (int c = 0; c < count; c++)
@@ -232,26 +232,30 @@ INLINE void backward_front(const spi_numeric *numeric, int side, int32_t s, int 
     store_pivots(x, count, v, NULL);
 }
 
-void VARIANT(forward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep)
+void VARIANT(forward)(const spi_numeric *numeric, int side, const int32_t *list, int32_t count,
+                      spi_sweep sweep)
 {
-    const spi_schedule *schedule = &numeric->schedule;
-    for (int32_t k = schedule->lane_start[lane]; k < schedule->lane_start[lane + 1]; k++)
+    for (int32_t k = 0; k < count; k++)
         if (sweep.count == 1)
-            forward_front(numeric, side, schedule->front[k], 1, sweep);
+            forward_front(numeric, side, list[k], 1, sweep);
         else if (sweep.count == 2)
-            forward_front(numeric, side, schedule->front[k], 2, sweep);
+            forward_front(numeric, side, list[k], 2, sweep);
+        else if (sweep.count == 3)
+            forward_front(numeric, side, list[k], 3, sweep);
         else
-            forward_front(numeric, side, schedule->front[k], 3, sweep);
+            VARIANT(forward_batch)(numeric, side, list[k], sweep);
 }
 
-void VARIANT(backward)(const spi_numeric *numeric, int side, int lane, spi_sweep sweep)
+void VARIANT(backward)(const spi_numeric *numeric, int side, const int32_t *list, int32_t count,
+                       spi_sweep sweep)
 {
-    const spi_schedule *schedule = &numeric->schedule;
-    for (int32_t k = schedule->lane_start[lane + 1] - 1; k >= schedule->lane_start[lane]; k--)
+    for (int32_t k = count - 1; k >= 0; k--)
         if (sweep.count == 1)
-            backward_front(numeric, side, schedule->front[k], 1, sweep);
+            backward_front(numeric, side, list[k], 1, sweep);
         else if (sweep.count == 2)
-            backward_front(numeric, side, schedule->front[k], 2, sweep);
+            backward_front(numeric, side, list[k], 2, sweep);
+        else if (sweep.count == 3)
+            backward_front(numeric, side, list[k], 3, sweep);
         else
-            backward_front(numeric, side, schedule->front[k], 3, sweep);
+            VARIANT(backward_batch)(numeric, side, list[k], sweep);
 }

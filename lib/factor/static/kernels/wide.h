@@ -19,7 +19,7 @@ INLINE wide widen(const real *values)
     return __builtin_convertvector(*(const narrow *)values, wide);
 }
 
-INLINE double add_lanes(wide v)
+INLINE double add_slots(wide v)
 {
 #if defined(__AVX512F__)
     return _mm512_reduce_add_pd((__m512d)v);
@@ -30,32 +30,32 @@ INLINE double add_lanes(wide v)
 #endif
 }
 
-/* The first `lanes` of the doubles that lie `step` apart, and zeros after them. */
-INLINE wide load_lanes(const double *from, int step, int64_t lanes)
+/* The first `slots` of the doubles that lie `step` apart, and zeros after them. */
+INLINE wide load_slots(const double *from, int step, int64_t slots)
 {
 #if defined(__AVX512F__)
     if (step == 1)
-        return (wide)_mm512_maskz_loadu_pd((__mmask8)((1U << SPI_MIN(lanes, LANES)) - 1), from);
+        return (wide)_mm512_maskz_loadu_pd((__mmask8)((1U << SPI_MIN(slots, SLOTS)) - 1), from);
 #endif
     wide value = {0};
     SPI_UNROLL(8)
-    for (int lane = 0; lane < LANES; lane++)
-        value[lane] = lane < lanes ? from[(int64_t)lane * step] : 0;
+    for (int slot = 0; slot < SLOTS; slot++)
+        value[slot] = slot < slots ? from[(int64_t)slot * step] : 0;
     return value;
 }
 
-INLINE void store_lanes(double *to, int step, int64_t lanes, wide value)
+INLINE void store_slots(double *to, int step, int64_t slots, wide value)
 {
 #if defined(__AVX512F__)
     if (step == 1) {
-        _mm512_mask_storeu_pd(to, (__mmask8)((1U << SPI_MIN(lanes, LANES)) - 1), (__m512d)value);
+        _mm512_mask_storeu_pd(to, (__mmask8)((1U << SPI_MIN(slots, SLOTS)) - 1), (__m512d)value);
         return;
     }
 #endif
     SPI_UNROLL(8)
-    for (int lane = 0; lane < LANES; lane++)
-        if (lane < lanes)
-            to[(int64_t)lane * step] = value[lane];
+    for (int slot = 0; slot < SLOTS; slot++)
+        if (slot < slots)
+            to[(int64_t)slot * step] = value[slot];
 }
 
 #endif
