@@ -1,82 +1,76 @@
-"""The solvers that splitprec is measured against, each in the settings worth trying."""
+"""The solvers of the benchmark, each in the settings worth trying."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One way to run a solver: the worker, and its first two arguments."""
+    """One way to run a solver: the worker, its first two arguments, and the form of the system."""
 
     family: str
     name: str
     worker: str
     kind: str
     options: str
+    form: str = "diagonal"
+    ranks: int = 1
+    threads: int = 2
+
+    def on(self, ranks, threads=1):
+        return replace(self, ranks=ranks, threads=threads)
+
+    def __str__(self):
+        cores = f"{self.ranks} ranks" if self.ranks > 1 else f"{self.threads} threads"
+        return f"{self.family} ({self.name}, {cores.replace('1 threads', '1 thread')})"
 
 
-OURS = Setting("splitprec", "auto", "worker", "splitprec", "auto")
-UMFPACK_DEFAULT = Setting("UMFPACK, defaults", "defaults", "worker", "umfpack", "default")
+OURS = Setting("splitprec", "auto", "worker", "splitprec", "auto", "plain")
+TIGHT = replace(OURS, kind="tight")
+PLUGIN = Setting("plug-in", "auto", "petsc-worker", "fields",
+                 "-ksp_type preonly -pc_type splitprec -ksp_view", ranks=2, threads=1)
+UMFPACK = Setting("UMFPACK", "symmetric strategy", "worker", "umfpack", "symmetric", "pinned")
 
-MUMPS_ORDERINGS = {"AMF": 2, "PORD": 4, "SCOTCH": 3}
 SCHUR = (
-    "-ksp_type gmres -ksp_pc_side right -ksp_gmres_restart 300"
+    "-ksp_type fgmres -ksp_gmres_restart 300 -pc_type fieldsplit -pc_fieldsplit_type schur"
     " -pc_fieldsplit_schur_fact_type upper"
     " -fieldsplit_u_ksp_type preonly -fieldsplit_p_ksp_type preonly"
 )
-MASS = "-fieldsplit_p_pc_type cholesky -fieldsplit_p_pc_factor_mat_ordering_type nd"
-LSC = (
-    "-pc_fieldsplit_schur_precondition self -fieldsplit_p_pc_type lsc"
-    " -fieldsplit_p_pc_lsc_scale_diag -fieldsplit_p_lsc_ksp_type preonly"
-    " -fieldsplit_p_lsc_pc_type lu -fieldsplit_p_lsc_pc_factor_mat_solver_type mumps"
-    " -fieldsplit_p_lsc_mat_mumps_icntl_24 1"
-)
-AMG = "-fieldsplit_u_pc_type hypre"
-AMG_OPTION = " -fieldsplit_u_pc_hypre_boomeramg_"
-LIGHT_AMG = AMG + "".join(
-    AMG_OPTION + option
-    for option in ("coarsen_type HMIS", "interp_type ext+i", "P_max 4", "relax_type_all SOR/Jacobi")
-)
+SELFP = "-pc_fieldsplit_schur_precondition selfp"
 
 
-def mumps(factor: str) -> list[Setting]:
-    """MUMPS as `lu` or as `cholesky`, which for it is an indefinite LDL'."""
+def amg(field):
+    options = ("coarsen_type HMIS", "interp_type ext+i", "P_max 4", "strong_threshold 0.5",
+               "relax_type_all SOR/Jacobi")
+    prefix = f" -fieldsplit_{field}_pc_"
+    return prefix + "type hypre" + "".join(f"{prefix}hypre_boomeramg_{o}" for o in options)
+
+
+def mumps(symmetric):
+    """For MUMPS, Cholesky is an indefinite LDL'."""
     return [
-        Setting(
-            "MUMPS LU" if factor == "lu" else "MUMPS LDLᵀ", ordering, "petsc-worker", "direct",
-            f"-ksp_type preonly -pc_type {factor} -pc_factor_mat_solver_type mumps"
-            f" -mat_mumps_icntl_7 {code} -mat_mumps_icntl_14 50"
-            + (" -symmetric" if factor == "cholesky" else ""),
-        )
-        for ordering, code in MUMPS_ORDERINGS.items()
+        Setting("MUMPS", f"{'LU' if factor == 'lu' else 'LDLᵀ'}, {ordering}", "petsc-worker",
+                "direct", f"-ksp_type preonly -pc_type {factor} -pc_factor_mat_solver_type mumps"
+                f" -mat_mumps_icntl_7 {code} -mat_mumps_icntl_14 100"
+                + (" -symmetric" if factor == "cholesky" else ""), "pinned")
+        for factor in ["cholesky"] * symmetric + ["lu"]
+        for ordering, code in (("AMF", 2), ("PORD", 4))
     ]
 
 
-def fieldsplit(symmetric: bool) -> list[Setting]:
-    """With the mass matrix for Stokes flow, and the least-squares commutator for Oseen flow."""
-    factor = "cholesky" if symmetric else "lu"
-    direct = f"-fieldsplit_u_pc_type {factor} -fieldsplit_u_pc_factor_mat_solver_type "
-    inner = {"MUMPS": direct + "mumps"}
-    if symmetric:
-        inner = {"BoomerAMG": AMG, "BoomerAMG, HMIS": LIGHT_AMG,
-                 "CHOLMOD": direct + "cholmod"} | inner
-    else:
-        inner |= {"MUMPS, AMF": direct + "mumps -fieldsplit_u_mat_mumps_icntl_7 2",
-                  "BoomerAMG": AMG}
-    kind = "mass" if symmetric else "lsc"
-    return [
-        Setting("fieldsplit", f"{'mass' if symmetric else 'LSC'} + {name}", "petsc-worker", kind,
-                f"{SCHUR} {MASS if symmetric else LSC} {options}")
-        for name, options in inner.items()
-    ]
+def in_single(setting):
+    return replace(setting, family="MUMPS single", kind="single", ranks=1, threads=2)
 
 
-def candidates(symmetric: bool, three_dimensional: bool) -> list[Setting]:
+def refined(setting):
+    return replace(setting, options=setting.options + " -mat_mumps_icntl_10 -3", ranks=1)
+
+
+def fieldsplit(mass_suits):
     """The likely winners come first, so that they cut the others' runs short."""
-    direct = (mumps("cholesky") if symmetric else []) + mumps("lu")
-    umfpack = [
-        Setting("UMFPACK", "symmetric strategy, " + name, "worker", "umfpack", variant)
-        for name, variant in (("AMD", "symmetric"), ("METIS", "dissection"))
+    choices = [("BoomerAMG + mass", "mass", amg("u") + " -fieldsplit_p_pc_type bjacobi")]
+    choices = choices * mass_suits + [
+        ("ILU(0) + selfp", "fields", f"{SELFP} -fieldsplit_u_pc_type bjacobi" + amg("p")),
+        ("BoomerAMG + selfp", "fields", SELFP + amg("u") + amg("p")),
     ]
-    if symmetric or three_dimensional:
-        return fieldsplit(symmetric) + direct[::-1 if three_dimensional else 1] + umfpack
-    return direct + umfpack + fieldsplit(symmetric)
+    return [Setting("fieldsplit", name, "petsc-worker", kind, f"{SCHUR} {options}").on(2)
+            for name, kind, options in choices]

@@ -1,0 +1,142 @@
+"""The benchmark's systems: generating them, and the forms in which the workers get them."""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+MEDIUM, LARGE = 72_000, 500_000
+HOSTS = Path(__file__).with_name("hosts.py")
+
+
+@dataclass(frozen=True)
+class Case:
+    """`source` is a case of hosts.py with its size, or a generator's spec with the size 0."""
+
+    group: str
+    name: str
+    source: str
+    size: int = 0
+    drop_zeros: bool = False
+
+    @property
+    def key(self):
+        return f"{self.group}/{self.name}"
+
+
+def all_cases():
+    names = subprocess.check_output([sys.executable, HOSTS, "list"], text=True).split()
+    cases = [Case("medium", n, n, MEDIUM) for n in names]
+    large = "th3d duct3d supg3d darcy3d rhie_chow3d sinker3d bouss3d mac3d".split()
+    cases += [Case("large", n, n, LARGE) for n in large]
+    for name, spec in (("oseen2d", "cavity grid=256"), ("stokes2d", "stokes grid=256"),
+                       ("oseen3d", "cavity dim=3 grid=24"), ("stokes3d", "stokes dim=3 grid=24")):
+        cases += [Case("cavity", name, spec), Case("cavity", name + "_dropped", spec, 0, True)]
+    return cases
+
+
+def read_sample(path):
+    with open(path, "rb") as file:
+        matrices = []
+        for _ in range(2):
+            rows = np.fromfile(file, np.int32, 1)[0]
+            start = np.fromfile(file, np.int32, rows + 1)
+            col = np.fromfile(file, np.int32, start[-1])
+            matrices.append(sp.csr_matrix((np.fromfile(file, float, start[-1]), col, start)))
+        rows = matrices[0].shape[0]
+        return *matrices, np.fromfile(file, float, rows), np.fromfile(file, np.int32, rows)
+
+
+def with_diagonal(k, added):
+    """Keeps the stored zeros, as a sum of matrices would not."""
+    entries, index = k.tocoo(), np.arange(k.shape[0])
+    where = np.r_[entries.row, index], np.r_[entries.col, index]
+    return sp.csr_matrix((np.r_[entries.data, added], where), k.shape)
+
+
+def partition(graph, ranks):
+    """An order whose equal runs are compact, by bisecting Cuthill and McKee's again and again."""
+    size = graph.shape[0]
+
+    def split(rows, first, end):
+        if end - first == 1:
+            return np.sort(rows)
+        middle = (first + end) // 2
+        order = rows[reverse_cuthill_mckee(graph[rows][:, rows], symmetric_mode=True)]
+        cut = size * middle // ranks - size * first // ranks
+        return np.r_[split(order[:cut], first, middle), split(order[cut:], middle, end)]
+
+    return split(np.arange(size), 0, ranks)
+
+
+class System:
+    def __init__(self, case, workers, scratch):
+        self.scratch, self.files = scratch, {}
+        if case.size:
+            self.load(case, workers / "systems" / f"{case.source}-{case.size}")
+        else:
+            subprocess.run([workers / "worker", "generate", case.source, scratch / "k"], check=True)
+            self.k, self.mass, self.rhs, self.fields = read_sample(scratch / "k")
+            self.null = (self.fields == self.fields.max())[:, None] * 1.0
+        if case.drop_zeros:
+            self.k.data[abs(self.k.data) < 1e-14 * abs(self.k.data).max()] = 0
+            self.k.eliminate_zeros()
+        # The pressure stays the highest field, and anything else goes just below it.
+        if self.fields.min() < 0:
+            last = self.fields.max()
+            self.fields = np.where(self.fields < 0, last, self.fields + (self.fields == last))
+        self.pressure = self.fields == self.fields.max()
+        probe = np.random.default_rng(0).random(len(self.rhs))
+        self.symmetric = np.allclose(self.k @ probe, probe @ self.k, rtol=1e-9, atol=0)
+
+    def load(self, case, folder):
+        if not (folder / "K.npz").exists():
+            subprocess.run([sys.executable, HOSTS, case.source, str(case.size), folder],
+                           check=True, stdout=sys.stderr)
+        self.k = sp.load_npz(folder / "K.npz").tocsr()
+        self.rhs, self.fields = np.load(folder / "rhs.npy"), np.load(folder / "fields.npy")
+        self.mass = sp.load_npz(folder / "Q.npz") if (folder / "Q.npz").exists() else None
+        self.null = np.load(folder / "null.npy") if (folder / "null.npy").exists() else None
+
+    def file(self, form, ranks):
+        """The path, and the order of its unknowns. PETSc needs the form "diagonal", in which that
+        is stored, and a direct solver "pinned", in which an entry there cures each null vector."""
+        if (form, ranks) in self.files:
+            return self.files[form, ranks]
+        k, mass, order = self.k, self.mass, np.arange(len(self.rhs))
+        added = np.zeros(len(order))
+        for vector in self.null.T if form == "pinned" and self.null is not None else ():
+            i = np.flatnonzero(vector)[-1]
+            added[i] = k[i, i] or -abs(k[i]).max()
+        if form != "plain":
+            k = with_diagonal(k, added)
+        if ranks > 1:
+            order = partition(k, ranks)
+            k = k[order][:, order]
+            pressures = (np.cumsum(self.pressure) - 1)[order[self.pressure[order]]]
+            mass = None if mass is None else mass.tocsr()[pressures][:, pressures]
+        path = self.scratch / f"{form}-{ranks}"
+        with open(path, "wb") as file:
+            for a in k, sp.csr_matrix((0, 0)) if mass is None else mass.tocsr():
+                a.sort_indices()
+                np.r_[a.shape[0], a.indptr, a.indices].astype(np.int32).tofile(file)
+                a.data.tofile(file)
+            self.rhs[order].tofile(file)
+            self.fields[order].astype(np.int32).tofile(file)
+        self.files[form, ranks] = path, order
+        return path, order
+
+    def error(self, x, reference):
+        """The largest relative error of the velocity or the pressure, modulo the null space. The
+        last field but one counts with the velocity."""
+        pair = np.array([x, reference])
+        if self.null is not None:
+            basis = np.linalg.qr(self.null)[0]
+            pair = pair - pair @ basis @ basis.T
+        errors = [np.linalg.norm((pair[0] - pair[1])[part]) / np.linalg.norm(pair[1][part])
+                  for part in (self.pressure, ~self.pressure)]
+        return float(np.nan_to_num(np.max(errors), nan=1.0))
