@@ -125,6 +125,42 @@ static double share(double part, double whole)
     return part == 0 ? 0 : isnan(part / whole) ? INFINITY : part / whole;
 }
 
+/* The backward error of the rows first..end, where `size` stands for |x|. Only the worst row
+ * counts, so a row is left as soon as its diagonal or its first terms show that it is not that. */
+static double worst_row(const spi_solve *s, const double *r, const double *size, int32_t first,
+                        int32_t end)
+{
+    const spi_saddle *saddle = s->saddle;
+    const spi_csr k = *saddle->k;
+    double worst = 0;
+    for (int32_t i = first; i < end; i++) {
+        const double residual = fabs(r[i]);
+        double terms = fabs(s->b[i]);
+        if (!saddle->is_pressure[i] && saddle->zero_diagonals == 0 &&
+            residual <= worst * (terms + fabs(saddle->weight[i]) * size[i]))
+            continue;
+        for (int64_t p = k.start[i]; p < k.start[i + 1] && !(residual <= worst * terms); p++)
+            terms += fabs(k.val[p]) * size[k.col[p]];
+        if (!(residual <= worst * terms))
+            worst = fmax(worst, share(residual, terms));
+    }
+    return worst;
+}
+
+static double worst_column(const spi_solve *s, const double *r, const double *size, double *terms)
+{
+    const spi_csr k = *s->saddle->k;
+    double worst = 0;
+    for (int32_t i = 0; i < k.rows; i++)
+        terms[i] = fabs(s->b[i]);
+    for (int32_t i = 0; i < k.rows; i++)
+        for (int64_t p = k.start[i]; p < k.start[i + 1]; p++)
+            terms[k.col[p]] += fabs(k.val[p]) * size[i];
+    for (int32_t i = 0; i < k.rows; i++)
+        worst = fmax(worst, share(fabs(r[i]), terms[i]));
+    return worst;
+}
+
 /* `terms` and `room` are free vectors. */
 static double backward_error(const spi_solve *s, const double *r, const field_sizes *field,
                              double whole, double *terms, double *room)
@@ -138,11 +174,14 @@ static double backward_error(const spi_solve *s, const double *r, const field_si
                                            : SPI_MIN(f->x[HOST], f->x[BALANCED] * fabs(scale[i]));
         room[i] = SPI_MAX(fabs(s->x[i]), LEAST_SHARE * typical);
     }
-    spi_csr_multiply_magnitudes(s->saddle->k, s->transpose, room, terms, s->space.threads);
-    double worst = 0;
-    for (int64_t i = 0; i < s->space.size; i++)
-        if (!(fabs(r[i]) <= worst * (terms[i] + fabs(s->b[i]))))
-            worst = fmax(worst, share(fabs(r[i]), terms[i] + fabs(s->b[i])));
+    if (s->transpose)
+        return worst_column(s, r, room, terms);
+    double worst = 0, of_part[SPI_MAX_THREADS];
+    SPI_EACH_PART(parts, of_part[part] =
+                             worst_row(s, r, room, (int32_t)spi_part(s->space.size, part, parts),
+                                       (int32_t)spi_part(s->space.size, part + 1, parts)));
+    for (int part = 0; part < parts; part++)
+        worst = fmax(worst, of_part[part]);
     return worst;
 }
 

@@ -100,9 +100,6 @@ sp_status spi_csr_product(spi_pool *pool, const spi_csr *a, const double *d, con
 void spi_csr_multiply(const spi_csr *a, const double *x, double *y, int threads);
 void spi_csr_multiply_add(const spi_csr *a, bool transpose, double alpha, const double *x,
                           double *y, int threads);
-/* y = |a| x, or with the transpose. */
-void spi_csr_multiply_magnitudes(const spi_csr *a, bool transpose, const double *x, double *y,
-                                 int threads);
 /* y += alpha diag(a, ..., a) x, for 2 or 3 copies of a square a, in one pass over it. */
 void spi_csr_multiply_copies(const spi_csr *a, int copies, double alpha, const double *x, double *y,
                              int threads);

@@ -3,9 +3,6 @@
 
 #include "core/parallel.h"
 
-#include <math.h>
-#include <string.h>
-
 /* Four sums hide the latency of the additions. */
 static inline double row_product(const spi_csr *a, int32_t i, const double *x)
 {
@@ -53,33 +50,6 @@ void spi_csr_multiply_add(const spi_csr *a, bool transpose, double alpha, const 
         for (int64_t p = a->start[i]; factor != 0 && p < a->start[i + 1]; p++)
             y[a->col[p]] += factor * a->val[p];
     }
-}
-
-void spi_csr_multiply_magnitudes(const spi_csr *a, bool transpose, const double *x, double *y,
-                                 int threads)
-{
-    const int32_t *col = a->col;
-    const double *val = a->val;
-    if (transpose) {
-        memset(y, 0, (size_t)a->cols * sizeof *y);
-        for (int32_t i = 0; i < a->rows; i++)
-            for (int64_t p = a->start[i]; p < a->start[i + 1]; p++)
-                y[col[p]] += fabs(val[p]) * x[i];
-        return;
-    }
-    const int parts = spi_threads_for(threads, spi_csr_count(a));
-    SPI_EACH_PART(parts, {
-        const int32_t end = spi_csr_part(a, part + 1, parts);
-        for (int32_t i = spi_csr_part(a, part, parts); i < end; i++) {
-            double even = 0, odd = 0;
-            int64_t p = a->start[i];
-            for (; p + 2 <= a->start[i + 1]; p += 2) {
-                even += fabs(val[p]) * x[col[p]];
-                odd += fabs(val[p + 1]) * x[col[p + 1]];
-            }
-            y[i] = even + odd + (p < a->start[i + 1] ? fabs(val[p]) * x[col[p]] : 0);
-        }
-    });
 }
 
 void spi_csr_multiply_copies(const spi_csr *a, int copies, double alpha, const double *x, double *y,
