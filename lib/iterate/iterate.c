@@ -55,10 +55,11 @@ sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_z
 {
     SPI_TRY(spi_workspace_prepare(it->work, it->space.size, 1));
     double *r = it->work->vector[0], excess, best;
-    if (from_zero)
-        spi_copy(it->space, b, r);
+    if (from_zero || it->known_residual)
+        spi_copy(it->space, from_zero ? b : it->known_residual, r);
     else
         SPI_TRY(spi_iteration_residual(it, b, x, r));
+    it->known_residual = NULL;
     it->stop = it->diverged = it->broke_down = it->claimed = false;
     SPI_TRY(it->judge(it->context, it->steps, r, true, &excess, &it->stop));
     it->first_excess = best = excess;

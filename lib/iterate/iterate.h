@@ -48,7 +48,8 @@ struct spi_iteration {
     void (*polish)(void *context, double *x);
     /* Optional: takes out of a recomputed residual what no cycle could reduce. */
     void (*purge)(void *context, double *r);
-    const double *weight; /* GMRES and BiCGStab minimise |weight .* r|; or NULL */
+    const double *weight;         /* GMRES and BiCGStab minimise |weight .* r|; or NULL */
+    const double *known_residual; /* of the x that the next run starts from; or NULL */
     int64_t max_steps, restart;
     bool flexible, left;
     spi_workspace *work;

@@ -54,6 +54,8 @@ static void subtract_rows(const batch *w, bool from_zero, int32_t first, int32_t
     for (int32_t i = first; i < end; i++) {
         pair product[PAIRS] = {{0}};
         for (int64_t p = k.start[i]; !from_zero && p < k.start[i + 1]; p++) {
+            __builtin_prefetch(k.val + p + SPI_CSR_AHEAD);
+            __builtin_prefetch(k.col + p + SPI_CSR_AHEAD);
             SPI_UNROLL(4)
             for (int q = 0; q < PAIRS; q++)
                 product[q] += k.val[p] * ((const pair *)w->x[k.col[p]])[q];
@@ -88,18 +90,43 @@ static norms subtract(const batch *w, bool from_zero, int threads)
     return total;
 }
 
+/* Adds the corrections z to x, or without them starts x. Its Dirichlet values are exact from the
+ * start, as in a single solve. */
+static void advance(const batch *w, const double *z, int threads)
+{
+    const spi_saddle *saddle = w->saddle;
+    const int64_t n = saddle->k->rows;
+    SPI_PARALLEL_FOR(threads)
+    for (int64_t i = 0; i < n; i++)
+        for (int v = 0; v < SPI_WIDE_BATCH; v++)
+            if (!z)
+                w->x[i][v] = v < w->count && saddle->fixed[i]
+                                 ? w->b[v * w->stride + i] / saddle->weight[i]
+                                 : 0;
+            else if (v < w->count && saddle->fixed[i] != SPI_LONE_DIAGONAL)
+                w->x[i][v] += z[v * n + i];
+}
+
 sp_status spi_batch_start(sp_krylov *krylov, int count, int64_t stride, const double *b,
                           double *room, spi_head_start *start)
 {
     const spi_saddle *saddle = krylov->system->saddle;
-    const int64_t n = saddle->k->rows;
+    const int64_t n = saddle->k->rows, length = SPI_WIDE_BATCH * n;
     const int threads = spi_threads_for(spi_krylov_threads(krylov), n);
     const double target = MARGIN * krylov->options.value[SPI_KRYLOV_RTOL].number;
-    const batch w = {saddle, count, stride, b, (bundle *)room, room + SPI_WIDE_BATCH * n};
-    double *z = w.r, *solution = room + 2 * SPI_WIDE_BATCH * n, last[SPI_WIDE_BATCH];
+    const batch w = {saddle, count, stride, b, (bundle *)room, room + length};
+    double *z = room + 2 * length, *solution = room + 3 * length, last[SPI_WIDE_BATCH];
     const norms size = subtract(&w, true, threads);
+    advance(&w, NULL, threads);
+    const norms lifted = saddle->fixed_rows > 0 ? subtract(&w, false, threads) : size;
+    /* A solve changes x along null vectors and in penalty rows, and so its residual. */
+    const bool is_final = saddle->right_null.rows == 0 && saddle->penalty_rows == 0;
     for (int v = 0; v < count; v++) {
-        start[v] = (spi_head_start){.x = solution + v * n, .correction = z + v * n, .history = {1}};
+        start[v] = (spi_head_start){.x = solution + v * n,
+                                    .residual = is_final ? w.r + v * n : NULL,
+                                    .correction = z + v * n,
+                                    .scaled_size = fmax(size.balanced[v], lifted.balanced[v]),
+                                    .history = {1}};
         last[v] = INFINITY;
     }
     for (int step = 0, gaining = 1;; step++) {
@@ -107,16 +134,12 @@ sp_status spi_batch_start(sp_krylov *krylov, int count, int64_t stride, const do
         krylov->prec->applications += count;
         if (!gaining || step == SPI_HEAD_STEPS)
             break;
-        SPI_PARALLEL_FOR(threads)
-        for (int64_t i = 0; i < n; i++)
-            for (int v = 0; v < SPI_WIDE_BATCH; v++)
-                w.x[i][v] = (step > 0 ? w.x[i][v] : 0) + (v < count ? z[v * n + i] : 0);
+        advance(&w, z, threads);
         const norms now = subtract(&w, false, threads);
         gaining = 0;
         for (int v = 0; v < count; v++) {
-            const double plain = now.plain[v] / size.plain[v],
-                         worse = fmax(
-                             plain, size.balanced[v] > 0 ? now.balanced[v] / size.balanced[v] : 0);
+            const double plain = now.plain[v] / size.plain[v], scaled_size = start[v].scaled_size,
+                         worse = fmax(plain, scaled_size > 0 ? now.balanced[v] / scaled_size : 0);
             gaining |= worse > target && worse < CONTRACTION * last[v];
             last[v] = worse;
             start[v].history[start[v].steps = step + 1] = plain;
@@ -126,9 +149,10 @@ sp_status spi_batch_start(sp_krylov *krylov, int count, int64_t stride, const do
     for (int64_t i = 0; i < n; i++)
         for (int v = 0; v < count; v++)
             solution[v * n + i] = w.x[i][v];
-    /* A start that is no better than zero is dropped. */
+    /* A start that is no better than zero is dropped, as is one whose norms overflowed. */
     for (int v = 0; v < count; v++)
-        if (!(start[v].history[start[v].steps] < 1))
+        if (!(start[v].history[start[v].steps] < 1) ||
+            !isfinite(start[v].scaled_size + size.plain[v]))
             start[v] = (spi_head_start){0};
     return SP_STATUS_OK;
 }

@@ -54,6 +54,8 @@ sp_status spi_judge_begin(spi_solve *s, bool lift, bool from_zero)
     s->balance = balance ? balance : scale;
     s->free_balance = free_balance;
     /* The equilibrated residual is measured against b, or what the Dirichlet rows leave of it. */
+    if (s->scaled_size > 0)
+        return SP_STATUS_OK;
     s->scaled_size = fmax(spi_norm(s->space, free_balance, s->b), 0x1p-1000);
     s->lifts_first = lift && from_zero;
     if (!s->lifts_first && spi_dot(s->space, lifted, lifted) != 0) {

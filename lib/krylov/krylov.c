@@ -93,7 +93,7 @@ sp_status sp_krylov_solve_many(sp_krylov *krylov, int64_t count, int64_t stride,
             memset(start, 0, sizeof start);
         if (v % SPI_WIDE_BATCH == 0 && count - v > SPI_BATCH &&
             spi_batch_suits(krylov, flags & SP_FLAG_TRANSPOSE)) {
-            room = room ? room : SPI_NEW(&scratch, double, size * 3 * SPI_WIDE_BATCH);
+            room = room ? room : SPI_NEW(&scratch, double, size *SPI_BATCH_ROOM);
             SPI_TRY(spi_pool_status(&scratch));
             SPI_TRY(spi_batch_start(krylov, (int)SPI_MIN(SPI_WIDE_BATCH, count - v), stride,
                                     b + v * stride, room, start));

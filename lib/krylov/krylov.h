@@ -85,13 +85,17 @@ sp_status spi_krylov_pair(const sp_krylov *krylov, bool transpose,
 /* batch.c: where a right-hand side stands after the steps that it took with others. */
 #define SPI_HEAD_STEPS 8
 typedef struct {
-    const double *x, *correction; /* inverse(P) (b - K x); x is NULL if it took no steps */
+    const double *x;          /* NULL if it took no steps */
+    const double *residual;   /* b - K x, recomputed; or NULL */
+    const double *correction; /* inverse(P) times that */
+    double scaled_size;       /* of b, as the stopping rule takes it */
     int steps;
     double history[SPI_HEAD_STEPS + 1];
 } spi_head_start;
 
 bool spi_batch_suits(const sp_krylov *krylov, bool transpose);
-/* For at most SPI_WIDE_BATCH vectors. `room` holds 3 SPI_WIDE_BATCH, and the results lie in it. */
+/* For at most SPI_WIDE_BATCH vectors. `room` holds SPI_BATCH_ROOM, and the results lie in it. */
+#define SPI_BATCH_ROOM (4 * SPI_WIDE_BATCH)
 sp_status spi_batch_start(sp_krylov *krylov, int count, int64_t stride, const double *b,
                           double *room, spi_head_start *head);
 

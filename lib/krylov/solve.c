@@ -198,6 +198,8 @@ static sp_status run(spi_solve *s, double *solution, const spi_head_start *start
         SPI_TRY(spi_record_residual(s->krylov, s->it.steps, start->history[s->it.steps]));
     s->known_correction = start->correction;
     s->known_step = start->steps;
+    s->scaled_size = start->scaled_size;
+    s->it.known_residual = start->residual;
     SPI_TRY(spi_judge_begin(s, s->automatic, !first));
     s->it.weight = s->automatic && s->strict ? s->balance : s->weight;
     const bool still_zero = !first && !s->weight && !s->lifts_first;

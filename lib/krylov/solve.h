@@ -61,7 +61,8 @@ sp_status spi_solve_precondition(void *context, const double *r, double *z);
 
 /* judge.c */
 
-/* Sets the rule up. With `lift` it also solves the Dirichlet rows of x. */
+/* Sets the rule up, with `scaled_size` unless that is known. With `lift` it also solves the
+ * Dirichlet rows of x. */
 sp_status spi_judge_begin(spi_solve *s, bool lift, bool from_zero);
 sp_status spi_record_residual(sp_krylov *krylov, int64_t step, double residual);
 /* The `judge` of an spi_iteration. */

@@ -3,10 +3,6 @@
 
 #include "core/parallel.h"
 
-/* How many entries ahead a product asks for the matrix. That is a fifth quicker than what the
- * processor fetches by itself, and than gathering with vector instructions. */
-#define AHEAD 512
-
 /* Four sums hide the latency of the additions. */
 static inline double row_product(const spi_csr *a, int32_t i, const double *x)
 {
@@ -16,8 +12,8 @@ static inline double row_product(const spi_csr *a, int32_t i, const double *x)
     double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
     int64_t p = a->start[i];
     for (; p + 4 <= end; p += 4) {
-        __builtin_prefetch(val + p + AHEAD);
-        __builtin_prefetch(col + p + AHEAD);
+        __builtin_prefetch(val + p + SPI_CSR_AHEAD);
+        __builtin_prefetch(col + p + SPI_CSR_AHEAD);
         s0 += val[p] * x[col[p]];
         s1 += val[p + 1] * x[col[p + 1]];
         s2 += val[p + 2] * x[col[p + 2]];

@@ -83,6 +83,25 @@ TEST(a_batch_of_right_hand_sides_shares_its_steps)
     assert_true(history[0] == 1 && history[1] < 0.1 && length <= 8 && history[length - 1] <= 1e-8);
 }
 
+/* The batch hands its residuals on, so the figures have to be those of the x that comes back. */
+TEST(a_batch_reports_the_residual_of_its_x)
+{
+    const specimen m = model_of("cavity grid=12");
+    const int n = m.k.n, count = 5;
+    sp_system *system = system_of_dense(m.k, NULL);
+    sp_krylov *krylov = krylov_of(system, prec_of(system, "auto"), "auto rtol=1e-5");
+    double *b = random_vector(count * n), *x = TEMPORARY(double, count *n), worst = 0, reported;
+    OK(sp_krylov_solve_many(krylov, count, n, b, x, 0));
+    for (int v = 0; v < count; v++) {
+        double *image = TEMPORARY(double, n);
+        for (int e = 0; e < n * n; e++)
+            image[e % n] += m.k.a[e] * x[v * n + e / n];
+        worst = fmax(worst, distance(n, image, b + v * n));
+    }
+    OK(sp_krylov_get_real(krylov, "residual", &reported));
+    assert_true(worst <= 1e-5 && fabs(reported - worst) <= 0.01 * worst + 1e-13);
+}
+
 TEST(guesses_and_zero_right_hand_sides)
 {
     const problem *p = generated("cavity grid=8");
