@@ -48,6 +48,7 @@ static void transfer_sample(const char *path, bool writing, sample *s)
     }
     s->rhs = transfer(file, writing, s->rhs, s->k.rows, sizeof *s->rhs);
     s->field = transfer(file, writing, s->field, s->k.rows, sizeof *s->field);
+    s->rank = transfer(file, writing, s->rank, s->k.rows, sizeof *s->rank);
     fclose(file);
 }
 

@@ -7,11 +7,12 @@
 
 #define TOLERANCE 1e-8
 
-/* The file has K and the pressure mass matrix, each as its size and CSR, then b and the fields. */
+/* The file has K and the pressure mass matrix, each as its size and CSR, then b, and each
+ * unknown's field and rank. The ranks ascend. */
 typedef struct {
     matrix k, mass;
     double *rhs;
-    int32_t *field;
+    int32_t *field, *rank;
 } sample;
 
 void sample_save(const sample *s, const char *path);

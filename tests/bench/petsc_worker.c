@@ -1,6 +1,6 @@
 /* The benchmark's worker for MUMPS, fieldsplit and the plug-in, which the options configure:
  *   petsc-worker direct|single|fields|mass OPTIONS FILE
- * Each rank takes an equal run of rows. Building the matrix is not timed. */
+ * Building the matrix is not timed. */
 #include "harness.h"
 
 #include <splitprec_petsc.h>
@@ -8,7 +8,7 @@
 #define CHECK(call) PetscCallAbort(PETSC_COMM_WORLD, call)
 
 static const char *kind;
-static PetscMPIInt rank, ranks;
+static PetscMPIInt rank;
 static PetscInt first, end;
 static PetscBool symmetric;
 static Vec b, x;
@@ -65,8 +65,10 @@ static void split_fields(const sample *s, PC pc)
 static void prepare(const sample *s)
 {
     PC pc;
-    first = (PetscInt)((int64_t)s->k.rows * rank / ranks);
-    end = (PetscInt)((int64_t)s->k.rows * (rank + 1) / ranks);
+    for (int32_t i = 0; i < s->k.rows; i++) {
+        first += s->rank[i] < rank;
+        end += s->rank[i] <= rank;
+    }
     Mat k = distribute(&s->k, first, end);
     if (symmetric)
         CHECK(MatSetOption(k, MAT_SYMMETRIC, PETSC_TRUE));
@@ -128,7 +130,6 @@ int main(int argc, char **argv)
     CHECK(PetscOptionsInsertString(NULL, argv[2]));
     CHECK(PetscOptionsHasName(NULL, NULL, "-symmetric", &symmetric));
     MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
-    MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
     measure(strcmp(kind, "single") == 0
                 ? &(solver){NULL, setup_single, mumps_single_solve}
                 : &(solver){prepare, setup, solve, collect, wait_for_others},

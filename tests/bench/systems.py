@@ -58,19 +58,25 @@ def with_diagonal(k, added):
     return sp.csr_matrix((np.r_[entries.data, added], where), k.shape)
 
 
-def partition(graph, ranks):
-    """An order whose equal runs are compact, by bisecting Cuthill and McKee's again and again."""
-    size = graph.shape[0]
+def partition(graph, fields, ranks):
+    """The rank of each unknown, by bisecting Cuthill and McKee's order again and again. As with a
+    mesh partitioner a node stays whole: the k-th unknowns of all fields as large as the first."""
+    rank = np.zeros(len(fields), int)
 
     def split(rows, first, end):
-        if end - first == 1:
-            return np.sort(rows)
-        middle = (first + end) // 2
-        order = rows[reverse_cuthill_mckee(graph[rows][:, rows], symmetric_mode=True)]
-        cut = size * middle // ranks - size * first // ranks
-        return np.r_[split(order[:cut], first, middle), split(order[cut:], middle, end)]
+        rank[rows] = first
+        if end - first > 1:
+            middle = (first + end) // 2
+            order = rows[reverse_cuthill_mckee(graph[rows][:, rows], symmetric_mode=True)]
+            cut = len(rows) * (middle - first) // (end - first)
+            split(order[:cut], first, middle)
+            split(order[cut:], middle, end)
 
-    return split(np.arange(size), 0, ranks)
+    split(np.arange(len(fields)), 0, ranks)
+    sizes = np.bincount(fields)
+    for field in np.flatnonzero(sizes == sizes[0]):
+        rank[fields == field] = rank[fields == 0]
+    return rank
 
 
 class System:
@@ -114,8 +120,10 @@ class System:
             added[i] = k[i, i] or -abs(k[i]).max()
         if form != "plain":
             k = with_diagonal(k, added)
+        rank = np.zeros(len(order), int)
         if ranks > 1:
-            order = partition(k, ranks)
+            rank = partition(k, self.fields, ranks)
+            order = np.argsort(rank, kind="stable")
             k = k[order][:, order]
             pressures = (np.cumsum(self.pressure) - 1)[order[self.pressure[order]]]
             mass = None if mass is None else mass.tocsr()[pressures][:, pressures]
@@ -126,7 +134,7 @@ class System:
                 np.r_[a.shape[0], a.indptr, a.indices].astype(np.int32).tofile(file)
                 a.data.tofile(file)
             self.rhs[order].tofile(file)
-            self.fields[order].astype(np.int32).tofile(file)
+            np.r_[self.fields[order], rank[order]].astype(np.int32).tofile(file)
         self.files[form, ranks] = path, order
         return path, order
 

@@ -97,11 +97,12 @@ int main(int argc, char **argv)
         problem p;
         if (!problem_generate(variant, &p, error, sizeof error))
             give_up(error);
-        int32_t *field = ALLOCATE(int32_t, p.k.rows);
+        int32_t *field = ALLOCATE(int32_t, p.k.rows), *rank = ALLOCATE(int32_t, p.k.rows);
         for (int32_t i = 0; i < p.k.rows; i++)
             field[i] = i < p.velocities ? i / (p.velocities / p.dim) : p.dim;
-        sample_save(&(sample){p.k, p.mass, p.rhs, field}, argv[3]);
+        sample_save(&(sample){p.k, p.mass, p.rhs, field, rank}, argv[3]);
         free(field);
+        free(rank);
         problem_free(&p);
     } else if (strcmp(argv[1], "umfpack") == 0) {
         measure(&(solver){prepare_umfpack, setup_umfpack, solve_umfpack}, argv[3]);
