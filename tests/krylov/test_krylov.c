@@ -94,9 +94,14 @@ TEST(a_batch_reports_the_residual_of_its_x)
     OK(sp_krylov_solve_many(krylov, count, n, b, x, 0));
     for (int v = 0; v < count; v++) {
         double *image = TEMPORARY(double, n);
+        double rest = 0, size = 0;
         for (int e = 0; e < n * n; e++)
             image[e % n] += m.k.a[e] * x[v * n + e / n];
-        worst = fmax(worst, distance(n, image, b + v * n));
+        for (int i = 0; i < n; i++) {
+            rest = hypot(rest, b[v * n + i] - image[i]);
+            size = hypot(size, b[v * n + i]);
+        }
+        worst = fmax(worst, rest / size);
     }
     OK(sp_krylov_get_real(krylov, "residual", &reported));
     assert_true(worst <= 1e-5 && fabs(reported - worst) <= 0.01 * worst + 1e-13);
@@ -264,6 +269,6 @@ TEST(breakdown_stagnation_and_divergence_are_named)
 RUN_TESTS(CASE(every_method_reaches_the_dense_solution), CASE(minres_follows_gmres),
           CASE(transposed_and_several_right_hand_sides),
           CASE(a_batch_of_right_hand_sides_shares_its_steps),
-          CASE(guesses_and_zero_right_hand_sides), CASE(callbacks_and_the_monitor),
-          CASE(a_hosts_inner_solver_that_fails), CASE(unsafe_pairings_are_refused),
-          CASE(breakdown_stagnation_and_divergence_are_named))
+          CASE(a_batch_reports_the_residual_of_its_x), CASE(guesses_and_zero_right_hand_sides),
+          CASE(callbacks_and_the_monitor), CASE(a_hosts_inner_solver_that_fails),
+          CASE(unsafe_pairings_are_refused), CASE(breakdown_stagnation_and_divergence_are_named))
