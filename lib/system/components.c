@@ -4,6 +4,7 @@
 #include "core/random.h"
 
 #define SAMPLES 128
+#define NEIGHBOURS 64
 /* The most Dirichlet rows that are tried as a pinned pressure. */
 #define SUSPECTS 12
 
@@ -60,8 +61,21 @@ static bool share_a_pressure(const spi_saddle *saddle, int32_t i, int32_t j)
     return false;
 }
 
+/* Whether j shares a pressure with i or a neighbour of it. On a regular mesh so many integrals
+ * vanish that, if the host drops them, the components of most nodes share none. */
+static bool are_near(const spi_saddle *saddle, int32_t i, int32_t j)
+{
+    const spi_csr *k = saddle->k;
+    const int64_t end = SPI_MIN(k->start[i + 1], k->start[i] + NEIGHBOURS);
+    bool close = share_a_pressure(saddle, i, j);
+    for (int64_t p = k->start[i]; !close && p < end; p++)
+        close =
+            saddle->field[k->col[p]] == saddle->field[i] && share_a_pressure(saddle, k->col[p], j);
+    return close;
+}
+
 /* Tries the guess on a sample of nodes: the components are *alike* if they have the same
- * neighbours there, and *collocated* if they also touch the same pressures, or if the
+ * neighbours there, and *collocated* if they are also near the same pressures, or if the
  * other unknowns are as many for each node. */
 static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike, bool *collocated)
 {
@@ -74,7 +88,7 @@ static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike,
             tried++;
             same +=
                 neighbourhood(saddle, guess, i) == first && couples_within_reach(saddle, guess, i);
-            touching += share_a_pressure(saddle, guess->member[v], i);
+            touching += are_near(saddle, guess->member[v], i);
         }
     }
     const int32_t rest = saddle->k->rows - guess->velocities;

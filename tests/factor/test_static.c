@@ -151,7 +151,19 @@ TEST(the_fill_is_that_of_nested_dissection)
     assert_true(prec_number(own, "factor_flops") < 0.7 * prec_number(amd, "factor_flops"));
 }
 
-RUN_TESTS(CASE(the_instruction_set_reaches_the_kernels), CASE(factors_of_more_than_32_megabytes),
+TEST(dropped_zeros_add_no_fill)
+{
+    const char *const names[] = {"stokes grid=48", "cavity dim=3 grid=10"},
+                      *spec = "rmgss inner=static";
+    for (int k = 0; k < COUNT(names); k++) {
+        const problem *p = generated(names[k]);
+        assert_true(prec_number(prec_of(system_without_zeros(p), spec), "factor_flops") <=
+                    1.1 * prec_number(prec_of(system_of(p), spec), "factor_flops"));
+    }
+}
+
+RUN_TESTS(CASE(dropped_zeros_add_no_fill), CASE(the_instruction_set_reaches_the_kernels),
+          CASE(factors_of_more_than_32_megabytes),
           CASE(subnormals_are_flushed_in_the_kernels_alone), CASE(lu_in_2d), CASE(lu_and_ldl_in_3d),
           CASE(other_meshes), CASE(irregular_patterns),
           CASE(symmetry_halves_the_factors_and_one_entry_breaks_it),

@@ -72,6 +72,8 @@ void dense_eigenvalues(dense a, double *re, double *im);
 problem *generated(const char *spec);
 sp_system *system_new(void);
 sp_system *system_of(const problem *p);
+/* Without the entries that are zero up to round-off, and with no word on its components. */
+sp_system *system_without_zeros(const problem *p);
 void set_dense(sp_system *system, int block, dense a);
 /* `fields` may be NULL. */
 sp_system *system_of_dense(dense k, const int32_t *fields);

@@ -44,6 +44,23 @@ sp_system *system_of(const problem *p)
     return system;
 }
 
+sp_system *system_without_zeros(const problem *p)
+{
+    matrix k = matrix_begin(p->k.cols, p->k.rows, p->k.start[p->k.rows]);
+    for (int32_t i = 0; i < p->k.rows; i++) {
+        for (int32_t q = p->k.start[i]; q < p->k.start[i + 1]; q++)
+            if (fabs(p->k.val[q]) > 1e-14)
+                matrix_push(&k, p->k.col[q], p->k.val[q]);
+        matrix_end_row(&k);
+    }
+    assert_true(k.start[k.rows] < p->k.start[k.rows]);
+    sp_system *system = system_new();
+    OK(sp_system_set_csr(system, SP_BLOCK_K, k.rows, k.cols, k.start, k.col, k.val, 0));
+    matrix_free(&k);
+    OK(sp_system_assemble(system));
+    return system;
+}
+
 void set_dense(sp_system *system, int block, dense a)
 {
     int32_t *row = TEMPORARY(int32_t, a.n * a.n), *col = TEMPORARY(int32_t, a.n * a.n), count = 0;
