@@ -208,20 +208,47 @@ TEST(each_stage_may_have_its_own_solver)
 
 TEST(dropped_zeros_leave_the_vertices_to_be_found)
 {
-    const problem *p = generated("stokes dim=3 grid=14");
-    matrix k = matrix_begin(p->k.cols, p->k.rows, p->k.start[p->k.rows]);
-    for (int32_t i = 0; i < p->k.rows; i++) {
-        for (int32_t q = p->k.start[i]; q < p->k.start[i + 1]; q++)
-            if (p->k.val[q] != 0)
-                matrix_push(&k, p->k.col[q], p->k.val[q]);
-        matrix_end_row(&k);
+    const char *const names[] = {"cavity dim=3 grid=14", "cavity grid=24"},
+                      *spec = "rmgss beta=1e-8 scaling=diagonal inner=multigrid";
+    for (int k = 0; k < COUNT(names); k++) {
+        const problem *p = generated(names[k]);
+        assert_in_range(solve_with(system_without_zeros(p), spec, NULL, p->rhs, NULL), 1,
+                        solve_with(system_of(p), spec, NULL, p->rhs, NULL) + 2);
     }
-    assert_true(k.start[k.rows] < p->k.start[k.rows]);
-    sp_system *dropped = system_of(&(problem){.k = k, .velocities = p->velocities, .dim = 3});
-    matrix_free(&k);
-    const char *spec = "rmgss inner=multigrid";
-    assert_in_range(solve_with(dropped, spec, NULL, p->rhs, NULL), 1,
-                    solve_with(system_of(p), spec, NULL, p->rhs, NULL) + 4);
+}
+
+/* Unknown i becomes number place[i], and stored zeros stay. */
+static sp_system *renumbered(const matrix *k, const int32_t *field, const int32_t *place)
+{
+    const int32_t count = k->start[k->rows];
+    int32_t *row = TEMPORARY(int32_t, count), *col = TEMPORARY(int32_t, count),
+            *fields = TEMPORARY(int32_t, k->rows);
+    for (int32_t i = 0; i < k->rows; i++) {
+        fields[place[i]] = field[i];
+        for (int32_t q = k->start[i]; q < k->start[i + 1]; q++) {
+            row[q] = place[i];
+            col[q] = place[k->col[q]];
+        }
+    }
+    sp_system *system = system_new();
+    OK(sp_system_set_triplets(system, SP_BLOCK_K, k->rows, k->cols, count, row, col, k->val, 0));
+    OK(sp_system_set_fields(system, k->rows, fields));
+    OK(sp_system_assemble(system));
+    return system;
+}
+
+TEST(any_numbering_leaves_the_nodes_to_be_found)
+{
+    const problem *p = generated("cavity grid=40 viscosity=0.1");
+    const char *spec = "rmgss beta=1e-8 scaling=diagonal inner=multigrid";
+    int32_t *field = TEMPORARY(int32_t, p->k.rows), *place = random_permutation(p->k.rows);
+    double *b = TEMPORARY(double, p->k.rows);
+    for (int32_t i = 0; i < p->k.rows; i++) {
+        field[i] = i < p->velocities ? i / (p->velocities / 2) : 2;
+        b[place[i]] = p->rhs[i];
+    }
+    assert_in_range(solve_with(renumbered(&p->k, field, place), spec, NULL, b, NULL), 1,
+                    2 * solve_with(system_of(p), spec, NULL, p->rhs, NULL));
 }
 
 TEST(new_values_keep_the_hierarchy)

@@ -3,6 +3,7 @@
  *
  *   layout.c     which unknowns share a node
  *   vertices.c   the first coarsening of mixed elements, to their vertices
+ *   cells.c      what that needs of a pattern whose zeros were dropped
  *   aggregate.c  every other coarsening
  *   phases.c     an order of the nodes in which threads can share the smoother
  *   hierarchy.c  all that depends on the pattern, kept from one matrix to the next
@@ -110,6 +111,10 @@ sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_grid *grid, const
  * False in *found if the pattern is not that of mixed elements. */
 sp_status spi_find_vertices(spi_pool *pool, const spi_csr *graph, int32_t pressures, int threads,
                             spi_layout *layout, bool *found);
+/* The same graph, in which each pressure reaches all nodes of the cells whose inner nodes it
+ * touches. degree[] counts the neighbours among the first `velocities` nodes. */
+sp_status spi_complete_cells(spi_pool *pool, const spi_csr *graph, int32_t velocities,
+                             const int32_t *degree, int threads, spi_csr *complete);
 /* Adds to the first coarse matrix of mixed elements what makes its equal orders stable. */
 void spi_stabilise_vertices(const spi_multigrid *self);
 

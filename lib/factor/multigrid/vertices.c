@@ -3,8 +3,9 @@
  * all of that node's neighbours, so the owners of a node are the ends of its edge, or the corners
  * of its face or cell, and a linear function there is the mean of their values.
  *
- * On regular meshes many of a pressure's integrals vanish, and some hosts drop them. Then it owns
- * the nodes of whose neighbours it reaches nearly as many as any pressure does. */
+ * On regular meshes many of a pressure's integrals vanish, and some hosts drop them. Where cells.c
+ * cannot restore them, it owns the nodes of whose neighbours it reaches nearly as many as any
+ * pressure does. */
 #include "factor/multigrid/multigrid.h"
 
 #include "core/parallel.h"
@@ -111,22 +112,35 @@ static bool owns_enough(const claims *c, const spi_csr *owners)
     return with_owner >= OWNED * connected;
 }
 
+static sp_status prepare_claims(spi_pool *pool, const spi_csr *graph, int32_t pressures,
+                                int threads, claims *c)
+{
+    *c = (claims){graph, graph->rows - pressures, SPI_ZEROS(pool, int32_t, graph->rows),
+                  SPI_NEW(pool, int32_t, spi_csr_count(graph)),
+                  SPI_NEW(pool, float, spi_csr_count(graph))};
+    SPI_TRY(spi_pool_status(pool));
+    SPI_PARALLEL_FOR(spi_threads_for(threads, spi_csr_count(graph)))
+    for (int32_t v = 0; v < graph->rows; v++)
+        for (int64_t e = graph->start[v]; e < graph->start[v + 1]; e++)
+            c->degree[v] += graph->col[e] < c->velocities;
+    return SP_STATUS_OK;
+}
+
 sp_status spi_find_vertices(spi_pool *pool, const spi_csr *graph, int32_t pressures, int threads,
                             spi_layout *layout, bool *found)
 {
     SPI_SCRATCH(scratch);
-    const claims c = {graph, graph->rows - pressures, SPI_ZEROS(&scratch, int32_t, graph->rows),
-                      SPI_NEW(&scratch, int32_t, spi_csr_count(graph)),
-                      SPI_NEW(&scratch, float, spi_csr_count(graph))};
-    int8_t *taken = SPI_ZEROS(&scratch, int8_t, c.velocities);
+    claims c;
+    spi_csr owned, complete;
+    int8_t *taken = SPI_ZEROS(&scratch, int8_t, graph->rows - pressures);
     layout->vertex = spi_pool_filled(pool, pressures, -1);
-    SPI_TRY(spi_pool_status(&scratch));
-    SPI_PARALLEL_FOR(spi_threads_for(threads, spi_csr_count(graph)))
-    for (int32_t v = 0; v < graph->rows; v++)
-        for (int64_t e = graph->start[v]; e < graph->start[v + 1]; e++)
-            c.degree[v] += graph->col[e] < c.velocities;
-    spi_csr owned;
+    SPI_TRY(prepare_claims(&scratch, graph, pressures, threads, &c));
     SPI_TRY(find_owners(pool, &c, true, threads, layout, &owned));
+    if (!owns_enough(&c, &layout->owners)) {
+        SPI_TRY(spi_complete_cells(&scratch, graph, c.velocities, c.degree, threads, &complete));
+        SPI_TRY(prepare_claims(&scratch, &complete, pressures, threads, &c));
+        SPI_TRY(find_owners(pool, &c, true, threads, layout, &owned));
+    }
     if (!owns_enough(&c, &layout->owners))
         SPI_TRY(find_owners(pool, &c, false, threads, layout, &owned));
 
