@@ -45,7 +45,7 @@ sources = backend_sources + files(
   'core/options.c', 'core/platform.c', 'core/text.c',
   'core/memory.c', 'core/pool.c', 'core/status.c',
   'sparse/algebra.c', 'sparse/blocks.c', 'sparse/csr.c', 'sparse/import.c', 'sparse/inspect.c',
-  'sparse/multiply.c', 'sparse/vector.c',
+  'sparse/match.c', 'sparse/multiply.c', 'sparse/vector.c',
   'iterate/bicgstab.c', 'iterate/cg.c', 'iterate/gmres.c', 'iterate/iterate.c', 'iterate/minres.c',
   'iterate/richardson.c', 'iterate/workspace.c',
   'factor/cache.c', 'factor/diagonal.c', 'factor/host.c', 'factor/ilu.c', 'factor/inner.c',

@@ -96,6 +96,11 @@ sp_status spi_csr_add(spi_pool *pool, double alpha, const spi_csr *a, double bet
 sp_status spi_csr_product(spi_pool *pool, const spi_csr *a, const double *d, const spi_csr *b,
                           int threads, spi_csr *c);
 
+/* Reorders row[], so that row[k] has the same columns as model[k] among those that `counts` marks,
+ * for as many k as can be. */
+sp_status spi_csr_match_rows(const spi_csr *a, const int8_t *counts, int32_t size,
+                             const int32_t *model, int32_t *row);
+
 /* How many entries ahead a product asks for the matrix. That is a fifth quicker than what the
  * processor fetches by itself, and than gathering with vector instructions. */
 #define SPI_CSR_AHEAD 512

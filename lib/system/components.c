@@ -161,6 +161,29 @@ static bool is_paired(const spi_saddle *saddle, pairing *guess)
     return alike && collocated;
 }
 
+/* For components that are each numbered in their own way: those of a node touch the same pressures.
+ */
+static sp_status pair_by_pressures(const spi_saddle *saddle, pairing *guess, bool *paired)
+{
+    SPI_SCRATCH(scratch);
+    bool alike, collocated;
+    if (!pair_by_rank(saddle, guess))
+        return SP_STATUS_OK;
+    int8_t *is_pressure = SPI_NEW(&scratch, int8_t, saddle->k->rows);
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t i = 0; i < saddle->k->rows; i++)
+        is_pressure[i] = (int8_t)(saddle->field[i] >= SPI_PRESSURE);
+    for (int c = 1; c < guess->components; c++) {
+        int32_t *member = guess->member + (int64_t)c * guess->nodes;
+        SPI_TRY(spi_csr_match_rows(saddle->k, is_pressure, guess->nodes, guess->member, member));
+        for (int32_t v = 0; v < guess->nodes; v++)
+            guess->node_of[member[v]] = v;
+    }
+    examine(saddle, guess, &alike, &collocated);
+    *paired = alike && collocated;
+    return SP_STATUS_OK;
+}
+
 /* Tries equal runs and interleavings of three and of two. */
 static bool detect_components(spi_saddle *saddle, pairing *guess)
 {
@@ -235,11 +258,13 @@ sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected)
             guess.velocities, dim);
     if (saddle->components == 1 && dim > 0)
         label_components(saddle, &guess, dim, false);
-    const bool paired = saddle->components > 1 || dim > 0
-                            ? is_paired(saddle, &guess)
-                            : detect_components(saddle, &guess) ||
-                                  (detected && guess.velocities > 1 && guess.velocities < n &&
-                                   detect_with_pin(saddle, &guess));
+    bool paired = saddle->components > 1 || dim > 0
+                      ? is_paired(saddle, &guess)
+                      : detect_components(saddle, &guess) ||
+                            (detected && guess.velocities > 1 && guess.velocities < n &&
+                             detect_with_pin(saddle, &guess));
+    if (!paired && saddle->components > 1)
+        SPI_TRY(pair_by_pressures(saddle, &guess, &paired));
     if (!paired)
         return SP_STATUS_OK;
     saddle->node = SPI_NEW(&saddle->pool, int32_t, n);

@@ -272,4 +272,5 @@ RUN_TESTS(CASE(the_cycle_is_its_formula),
           CASE(steps_hardly_grow_under_refinement),
           CASE(it_serves_other_recipes_and_the_inner_iterations),
           CASE(each_stage_may_have_its_own_solver),
-          CASE(dropped_zeros_leave_the_vertices_to_be_found), CASE(new_values_keep_the_hierarchy))
+          CASE(dropped_zeros_leave_the_vertices_to_be_found),
+          CASE(any_numbering_leaves_the_nodes_to_be_found), CASE(new_values_keep_the_hierarchy))

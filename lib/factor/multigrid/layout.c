@@ -66,32 +66,42 @@ static bool lies_at(const builder *b, int32_t i, int32_t node, bool *telling)
     return true;
 }
 
-/* Puts the k-th unknown of a field at the k-th node, if a sample bears that out. */
-static void try_joining(builder *b, int group)
+/* Whether a sample bears out that each member[v] lies at node v. */
+static bool lie_at_nodes(const builder *b, const int32_t *member)
 {
+    int32_t tried = 0, agreed = 0;
+    for (int32_t v = 0; v < b->nodes; v += 1 + b->nodes / SAMPLES) {
+        bool telling;
+        agreed += lies_at(b, member[v], v, &telling) && telling;
+        tried += telling;
+    }
+    return agreed >= 0.7 * tried;
+}
+
+/* Puts a field's unknowns at the nodes: in their order, or else by the pressures that they touch.
+ */
+static sp_status try_joining(builder *b, int group)
+{
+    SPI_SCRATCH(scratch);
     const spi_stage *stage = b->stage;
     spi_layout *layout = b->layout;
-    int32_t count = 0, tried = 0, agreed = 0, last = 0;
+    int32_t *member = SPI_NEW(&scratch, int32_t, stage->a->rows), count = 0;
+    SPI_TRY(spi_pool_status(&scratch));
     for (int32_t i = 0; i < stage->a->rows; i++)
-        if (stage->group[i] == group && layout->node[i] < 0) {
-            if (count < b->nodes && count % (1 + b->nodes / SAMPLES) == 0) {
-                bool telling;
-                agreed += lies_at(b, i, count, &telling) && telling;
-                tried += telling;
-            }
-            count++;
-            last = i;
-        }
-    if (count == 0 || count != b->nodes || agreed < 0.7 * tried ||
-        layout->width == SPI_WIDEST_BLOCK)
-        return;
-    count = 0;
-    for (int32_t i = 0; i <= last; i++)
-        if (stage->group[i] == group && layout->node[i] < 0) {
-            layout->node[i] = count++;
-            layout->slot[i] = (int8_t)layout->width;
-        }
-    layout->is_pressure[layout->width++] = stage->is_pressure[last];
+        if (stage->group[i] == group && layout->node[i] < 0)
+            member[count++] = i;
+    if (count == 0 || count != b->nodes || layout->width == SPI_WIDEST_BLOCK)
+        return SP_STATUS_OK;
+    if (!lie_at_nodes(b, member))
+        SPI_TRY(spi_csr_match_rows(stage->a, stage->is_pressure, count, b->head, member));
+    if (!lie_at_nodes(b, member))
+        return SP_STATUS_OK;
+    for (int32_t v = 0; v < count; v++) {
+        layout->node[member[v]] = v;
+        layout->slot[member[v]] = (int8_t)layout->width;
+    }
+    layout->is_pressure[layout->width++] = stage->is_pressure[member[0]];
+    return SP_STATUS_OK;
 }
 
 /* The pattern whose row v lists the i < n with map[i] = v, and its transpose. */
@@ -184,7 +194,7 @@ sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, s
     for (int32_t v = 0; v < b.nodes; v++)
         one_kind &= layout->kind[v] == layout->kind[0];
     for (int group = 0; one_kind && group < groups; group++)
-        try_joining(&b, group);
+        SPI_TRY(try_joining(&b, group));
 
     /* What is left has nodes of its own, the pressures last. */
     const int32_t joined = b.nodes;
