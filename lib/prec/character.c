@@ -110,14 +110,3 @@ bool spi_seems_a_mass(const spi_saddle *saddle)
     }
     return cancelling < SPI_FEW_CANCEL * rows;
 }
-
-bool spi_seems_uncoupled(const spi_saddle *saddle)
-{
-    const spi_csr *k = saddle->k;
-    for (int32_t i = 0; i < k->rows; i += 1 + k->rows / 499)
-        for (int64_t p = k->start[i]; !saddle->is_pressure[i] && p < k->start[i + 1]; p++)
-            if (k->val[p] != 0 && !saddle->is_pressure[k->col[p]] &&
-                saddle->field[k->col[p]] != saddle->field[i])
-                return false;
-    return saddle->node && saddle->others == 0;
-}

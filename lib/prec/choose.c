@@ -227,18 +227,9 @@ static sp_status prefer_approximations(const spi_request *request, const spi_for
     spi_ladder lower = {.direct_seconds = forecast->direct};
     spi_executor *executor = NULL;
     const bool too_large = forecast->bytes > limit;
-    /* In Stokes flow one small factor serves all components, and the mass matrix keeps the steps
-     * few. */
-    const spi_saddle *saddle = request->saddle;
-    if (forecast->is_component_cheap && strcmp(schur_for(saddle), "schur=mass") == 0 &&
-        spi_seems_uncoupled(saddle))
-        SPI_TRY(offer(request, factored_blocks, "schur=mass", limit, &lower, &executor));
-    lower.approximate = lower.count;
     const sp_status status =
-        executor ? SP_STATUS_OK
-                 : add_approximations(request,
-                                      too_large || forecast->direct > DEAR * forecast->multilevel,
-                                      limit, &lower, &executor);
+        add_approximations(request, too_large || forecast->direct > DEAR * forecast->multilevel,
+                           limit, &lower, &executor);
     if (status != SP_STATUS_OK || !executor) {
         spi_executor_destroy(executor);
         return status;

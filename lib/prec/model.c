@@ -125,9 +125,6 @@ static sp_status measure_width(const spi_saddle *saddle, double *width)
     return SP_STATUS_OK;
 }
 
-/* One velocity component has about this share of the flops of K. */
-#define COMPONENT_SHARE (1.0 / 30)
-
 sp_status spi_model_forecast(const spi_request *request, spi_forecast *forecast)
 {
     const spi_saddle *saddle = request->saddle;
@@ -150,7 +147,5 @@ sp_status spi_model_forecast(const spi_request *request, spi_forecast *forecast)
     forecast->multilevel =
         HIERARCHY_SECONDS * entries + HIERARCHY_ROW_SECONDS * n +
         solves * steps * step_seconds(request, CYCLE_TRAFFIC * 12 * entries, steps);
-    forecast->is_component_cheap =
-        COMPONENT_SHARE * forecast->flops / flop_rate(&request->spec) < forecast->multilevel / 8;
     return SP_STATUS_OK;
 }

@@ -9,8 +9,7 @@
 typedef struct {
     double flops, bytes; /* of factoring K in single precision */
     double direct, multilevel;
-    bool is_component_cheap; /* to factor, beside multigrid */
-    bool is_double_cheap;    /* it would add less than ten steps do */
+    bool is_double_cheap; /* it would add less than ten steps do */
 } spi_forecast;
 
 sp_status spi_model_forecast(const spi_request *request, spi_forecast *forecast);

@@ -46,8 +46,6 @@ bool spi_seems_symmetric(const spi_saddle *saddle);
 bool spi_seems_singular(const spi_saddle *saddle);
 bool spi_seems_to_jump(const spi_saddle *saddle);
 bool spi_seems_a_mass(const spi_saddle *saddle);
-/* Whether A couples no two velocity components, which are paired. */
-bool spi_seems_uncoupled(const spi_saddle *saddle);
 
 sp_status spi_estimate_alpha(const spi_operands *operands, spi_estimate estimate, double *alpha);
 

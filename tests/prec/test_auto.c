@@ -94,9 +94,8 @@ TEST(three_dimensions_avoid_factoring_unless_many_solves_share_it)
         problem *p = generated(stokes ? "stokes dim=3 grid=18" : "cavity dim=3 grid=18");
         sp_system *system = system_of(p);
         sp_prec *prec = prec_of(system, "auto simd=portable");
-        assert_string_equal(prec_text(prec, stokes ? "schur" : "inner"),
-                            stokes ? "mass" : "multigrid");
-        /* A hierarchy and its coarsest level, or two blocks: K itself was not analysed. */
+        assert_string_equal(prec_text(prec, "inner"), "multigrid");
+        /* A hierarchy and its coarsest level: K itself was not analysed. */
         assert_true(prec_number(prec, "analyses") == 2);
         double *x = TEMPORARY(double, p->k.rows);
         OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs, x));
