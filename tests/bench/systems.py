@@ -46,7 +46,8 @@ def read_sample(path):
             rows = np.fromfile(file, np.int32, 1)[0]
             start = np.fromfile(file, np.int32, rows + 1)
             col = np.fromfile(file, np.int32, start[-1])
-            matrices.append(sp.csr_matrix((np.fromfile(file, float, start[-1]), col, start)))
+            values = np.fromfile(file, float, start[-1])
+            matrices.append(sp.csr_matrix((values, col, start), (rows, rows)))
         rows = matrices[0].shape[0]
         return *matrices, np.fromfile(file, float, rows), np.fromfile(file, np.int32, rows)
 
