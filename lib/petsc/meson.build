@@ -1,7 +1,7 @@
 plugin_script = meson.current_source_dir() / 'splitprec-petsc.map'
 plugin = shared_library('splitprec-petsc',
-  'accuracy.c', 'blocks.c', 'distributed.c', 'fields.c', 'parallel.c', 'parameters.c', 'plugin.c',
-  'schwarz.c', 'serial.c', 'stage.c', 'subdomain.c', 'substructure.c', 'sums.c',
+  'accuracy.c', 'blocks.c', 'distributed.c', 'fields.c', 'levels.c', 'parallel.c', 'parameters.c',
+  'plugin.c', 'schwarz.c', 'serial.c', 'stage.c', 'subdomain.c', 'substructure.c', 'sums.c',
   dependencies: [internal_dep, petsc],
   gnu_symbol_visibility: 'hidden',
   link_args: cc.get_supported_link_arguments('-Wl,--version-script=' + plugin_script, '-Wl,-z,nodelete'),

@@ -6,16 +6,18 @@
 #include "prec/ladder.h"
 #include "prec/model.h"
 
-typedef enum { SCHWARZ, SINGLE, DOUBLE, STAGES } rung;
+typedef enum { MULTIGRID, SCHWARZ, SINGLE, DOUBLE, STAGES } rung;
 
 /* The steps after which a solve gives a rung up, and those in which a trial has to gain TRIAL_GAIN.
  */
-static const PetscInt patience[] = {[SCHWARZ] = 300, [SINGLE] = 30, [DOUBLE] = 30, [STAGES] = 1000};
-static const PetscInt trial_steps[] = {[SCHWARZ] = 15, [SINGLE] = 3, [DOUBLE] = 3};
-#define TRIAL_GAIN(rung) ((rung) == SCHWARZ ? 3e-2 : 1e-5)
+static const PetscInt patience[] = {
+    [MULTIGRID] = 300, [SCHWARZ] = 300, [SINGLE] = 30, [DOUBLE] = 30, [STAGES] = 1000};
+static const PetscInt trial_steps[] = {
+    [MULTIGRID] = 15, [SCHWARZ] = 15, [SINGLE] = 3, [DOUBLE] = 3};
+#define TRIAL_GAIN(rung) ((rung) < SINGLE ? 3e-2 : 1e-5)
 
-/* Schwarz takes this many times as long as multigrid on one subdomain alone. */
-#define SCHWARZ_SLOWDOWN 2
+/* Iterating over all ranks takes this many times as long as multigrid on one subdomain alone. */
+#define SLOWDOWN 1.5
 /* Of MUMPS on the interface, for the cube and the square of a rank's share of it. */
 #define INTERFACE_CUBE_SECONDS 1e-10
 #define INTERFACE_SQUARE_SECONDS 1e-7
@@ -31,6 +33,7 @@ typedef struct {
     Vec constant; /* pressure, of length 1, if it is in the null space */
     rung current;
     bool tried;
+    spi_levels *levels;
     spi_schwarz *schwarz;
     spi_substructure *substructure;
     void *stages;
@@ -42,7 +45,8 @@ static PetscErrorCode apply(void *state, Vec r, Vec z, PetscBool transpose)
     const parallel *self = state;
     PetscScalar along;
     PetscFunctionBegin;
-    PetscCall(self->current == STAGES ? spi_stages_apply(self->stages, r, z, transpose)
+    PetscCall(self->current == STAGES      ? spi_stages_apply(self->stages, r, z, transpose)
+              : self->current == MULTIGRID ? spi_levels_apply(self->levels, r, z, transpose)
               : self->current == SCHWARZ
                   ? spi_schwarz_apply(self->schwarz, r, z, transpose)
                   : spi_substructure_apply(self->substructure, r, z, transpose));
@@ -95,16 +99,35 @@ static PetscErrorCode choose_first(parallel *self)
     double seconds[2] = {forecast.direct +
                              interface * interface *
                                  (INTERFACE_SQUARE_SECONDS + interface * INTERFACE_CUBE_SECONDS),
-                         SCHWARZ_SLOWDOWN * forecast.multilevel};
+                         SLOWDOWN * forecast.multilevel};
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seconds, 2, MPI_DOUBLE, MPI_MAX, self->part.comm));
-    const bool in_double = spi_options_given(&self->asked.options, SPI_PRECISION) &&
-                           spi_spec_word(&self->asked, SPI_PRECISION) == SPI_PRECISION_DOUBLE;
     if (interface > 0)
-        self->current = inner == SPI_INNER_MULTIGRID ? SCHWARZ
-                        : in_double                  ? DOUBLE
+        self->current = inner == SPI_INNER_MULTIGRID             ? MULTIGRID
+                        : spi_spec_asks_for_double(&self->asked) ? DOUBLE
                         : inner == SPI_INNER_AUTO && seconds[0] > fmax(CHEAP_SECONDS, seconds[1])
-                            ? SCHWARZ
+                            ? MULTIGRID
                             : SINGLE;
+    PetscFunctionReturn(0);
+}
+
+/* Any rung below the stages. */
+static PetscErrorCode set_up_rung(parallel *self, bool *sound)
+{
+    const spi_subdomain *part = &self->part;
+    spi_spec spec;
+    PetscInt size;
+    bool even = !spi_seems_to_jump(part->saddle);
+    PetscFunctionBegin;
+    PetscCall(spi_petsc_all(part->comm, &even));
+    PetscCall(MatGetSize(part->k, &size, NULL));
+    SPI_CALL(part->comm, self->current == MULTIGRID
+                             ? spi_ladder_monolithic(&self->asked, !even, (double)size, &spec)
+                             : spi_ladder_splitting(&self->asked, self->current != DOUBLE, &spec));
+    PetscCall(self->current == MULTIGRID
+                  ? spi_levels_setup(self->pc, part, &spec, &self->levels, sound)
+              : self->current == SCHWARZ
+                  ? spi_schwarz_setup(self->pc, part, &spec, &self->schwarz, sound)
+                  : spi_substructure_setup(self->pc, part, &spec, &self->substructure, sound));
     PetscFunctionReturn(0);
 }
 
@@ -114,20 +137,15 @@ static PetscErrorCode climb(parallel *self)
     PetscFunctionBegin;
     self->tried = false;
     for (bool sound = false;; self->current++) {
-        spi_spec spec;
+        PetscCall(spi_levels_destroy(&self->levels));
         if (self->current != SCHWARZ)
             PetscCall(spi_schwarz_destroy(&self->schwarz));
-        if (self->current == SCHWARZ || self->current == STAGES)
+        if (self->current < SINGLE || self->current == STAGES)
             PetscCall(spi_substructure_destroy(&self->substructure));
         if (self->current == STAGES)
             break;
         PetscCall(spi_stages_destroy(&self->stages));
-        SPI_CALL(self->part.comm,
-                 spi_ladder_splitting(&self->asked, self->current == SINGLE, &spec));
-        PetscCall(self->current == SCHWARZ ? spi_schwarz_setup(self->pc, &self->part, &self->asked,
-                                                               &self->schwarz, &sound)
-                                           : spi_substructure_setup(self->pc, &self->part, &spec,
-                                                                    &self->substructure, &sound));
+        PetscCall(set_up_rung(self, &sound));
         if (sound)
             PetscFunctionReturn(0);
     }
@@ -235,7 +253,7 @@ static PetscErrorCode solve(void *state, Vec b, Vec x, PetscBool transpose, doub
         PetscCall(VecSet(x, 0));
         PetscCall(spi_task_iterate(&task, b, x, patience[self->current], &self->steps, &converged));
         if (converged || self->current == STAGES ||
-            (self->steps == before && self->current != SCHWARZ) || !isfinite(size))
+            (self->steps == before && self->current >= SINGLE) || !isfinite(size))
             break;
         self->current++;
         PetscCall(climb(self));
@@ -259,6 +277,8 @@ static PetscErrorCode view(void *state, PetscViewer viewer)
     PetscFunctionBegin;
     if (self->stages)
         PetscCall(spi_stages_view(self->stages, viewer));
+    else if (self->levels)
+        PetscCall(spi_levels_view(self->levels, viewer));
     else if (self->schwarz)
         PetscCall(spi_schwarz_view(self->schwarz, viewer));
     else if (self->substructure)
@@ -272,6 +292,7 @@ static PetscErrorCode destroy(void *state)
 {
     parallel *self = state;
     PetscFunctionBegin;
+    PetscCall(spi_levels_destroy(&self->levels));
     PetscCall(spi_schwarz_destroy(&self->schwarz));
     PetscCall(spi_substructure_destroy(&self->substructure));
     PetscCall(spi_stages_destroy(&self->stages));

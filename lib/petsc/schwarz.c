@@ -1,5 +1,5 @@
-/* With Z the coarse space, M each subdomain's own preconditioner, and O the choice of its owned
- * unknowns (restricted additive Schwarz, after Cai and Sarkis):
+/* With Z the coarse space, M each subdomain's shift splitting, and O the choice of its owned
+ * unknowns:
  *
  *     c = inverse(Z' K Z) Z' r,    z = Z c + sum of O M (r - K Z c)
  *
@@ -140,8 +140,6 @@ static PetscErrorCode build_image(spi_schwarz *self)
 
 static PetscErrorCode factor_coarse(PC pc, spi_schwarz *self, bool *sound)
 {
-    const spi_subdomain *part = self->part;
-    PetscScalar *shift;
     Mat coarse, transposed;
     PetscFunctionBegin;
     PetscCall(MatCreateVecs(self->space, &self->b, &self->rest));
@@ -150,11 +148,7 @@ static PetscErrorCode factor_coarse(PC pc, spi_schwarz *self, bool *sound)
     PetscCall(MatMatMult(transposed, self->image, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &coarse));
     PetscCall(MatDestroy(&transposed));
     PetscCall(VecDuplicate(self->b, &self->x));
-    PetscCall(VecGetArrayWrite(self->rest, &shift));
-    for (PetscInt i = part->offset; i < part->offset + part->owned; i++)
-        shift[i - part->offset] =
-            part->saddle->is_pressure[i] ? COARSE_SHIFT * part->saddle->weight[i] : 0;
-    PetscCall(VecRestoreArrayWrite(self->rest, &shift));
+    PetscCall(spi_subdomain_shift(self->part, COARSE_SHIFT, self->rest));
     PetscCall(MatMultTranspose(self->space, self->rest, self->b));
     PetscCall(MatSetOption(coarse, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
     PetscCall(MatSetOption(coarse, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
@@ -164,20 +158,13 @@ static PetscErrorCode factor_coarse(PC pc, spi_schwarz *self, bool *sound)
     PetscFunctionReturn(0);
 }
 
-/* Multigrid if it suits the subdomain, and else its factors. */
-static sp_status set_up_subdomain(spi_schwarz *self, const spi_spec *asked)
+static sp_status set_up_subdomain(spi_schwarz *self, const spi_spec *spec)
 {
-    const spi_saddle *saddle = self->part->saddle;
-    sp_status status = SP_STATUS_UNSUITABLE;
     if (!self->prec)
         SPI_TRY(sp_prec_create(self->part->system, NULL, &self->prec));
-    for (int exact = !saddle->node; exact < 2 && status != SP_STATUS_OK; exact++) {
-        SPI_TRY(exact ? spi_ladder_splitting(asked, true, &self->prec->wishes.spec)
-                      : spi_ladder_monolithic(asked, saddle, &self->prec->wishes.spec));
-        self->prec->wishes_changed = true;
-        status = sp_prec_setup(self->prec);
-    }
-    return status;
+    self->prec->wishes.spec = *spec;
+    self->prec->wishes_changed = true;
+    return sp_prec_setup(self->prec);
 }
 
 static PetscErrorCode clear(spi_schwarz *self)
@@ -192,7 +179,7 @@ static PetscErrorCode clear(spi_schwarz *self)
     PetscFunctionReturn(0);
 }
 
-PetscErrorCode spi_schwarz_setup(PC pc, const spi_subdomain *part, const spi_spec *asked,
+PetscErrorCode spi_schwarz_setup(PC pc, const spi_subdomain *part, const spi_spec *spec,
                                  spi_schwarz **self, bool *sound)
 {
     PetscFunctionBegin;
@@ -200,7 +187,7 @@ PetscErrorCode spi_schwarz_setup(PC pc, const spi_subdomain *part, const spi_spe
         PetscCall(PetscNew(self));
     PetscCall(clear(*self));
     (*self)->part = part;
-    *sound = set_up_subdomain(*self, asked) == SP_STATUS_OK;
+    *sound = set_up_subdomain(*self, spec) == SP_STATUS_OK;
     PetscCall(spi_petsc_all(part->comm, sound));
     if (!*sound)
         PetscFunctionReturn(0);
@@ -209,42 +196,26 @@ PetscErrorCode spi_schwarz_setup(PC pc, const spi_subdomain *part, const spi_spe
     PetscFunctionReturn(0);
 }
 
-/* z = sum of O M r, or with its transpose. */
-static PetscErrorCode solve_subdomains(const spi_schwarz *self, Vec r, Vec z, PetscBool transpose)
+static sp_status solve_subdomain(void *prec, double *x, bool transpose)
 {
-    const spi_subdomain *part = self->part;
-    PetscScalar *local, *out;
-    PetscFunctionBegin;
-    PetscCall(spi_subdomain_fetch(part, r));
-    PetscCall(VecGetArray(part->local, &local));
-    for (PetscInt i = 0; transpose && i < part->size; i++)
-        local[i] = spi_subdomain_owns(part, i) ? local[i] : 0;
-    SPI_CALL(PETSC_COMM_SELF, spi_prec_apply(self->prec, local, local, transpose));
-    PetscCall(VecGetArrayWrite(z, &out));
-    PetscCall(transpose ? PetscArrayzero(out, part->owned)
-                        : PetscArraycpy(out, local + part->offset, part->owned));
-    PetscCall(VecRestoreArrayWrite(z, &out));
-    PetscCall(VecRestoreArray(part->local, &local));
-    if (transpose) {
-        PetscCall(VecScatterBegin(part->scatter, part->local, z, ADD_VALUES, SCATTER_REVERSE));
-        PetscCall(VecScatterEnd(part->scatter, part->local, z, ADD_VALUES, SCATTER_REVERSE));
-    }
-    PetscFunctionReturn(0);
+    return spi_prec_apply(prec, x, x, transpose);
 }
 
 PetscErrorCode spi_schwarz_apply(spi_schwarz *self, Vec r, Vec z, PetscBool transpose)
 {
     PetscFunctionBegin;
     PetscCall(MatMultTranspose(self->space, r, self->b));
+    PetscCall(VecSet(z, 0));
     if (transpose) {
-        PetscCall(solve_subdomains(self, r, z, transpose));
+        PetscCall(spi_subdomain_solve(self->part, solve_subdomain, self->prec, r, z, true));
         PetscCall(MatMultTranspose(self->image, z, self->x));
         PetscCall(VecAXPY(self->b, -1, self->x));
         PetscCall(KSPSolveTranspose(self->ksp, self->b, self->x));
     } else {
         PetscCall(KSPSolve(self->ksp, self->b, self->x));
         PetscCall(MatResidual(self->image, r, self->x, self->rest));
-        PetscCall(solve_subdomains(self, self->rest, z, transpose));
+        PetscCall(
+            spi_subdomain_solve(self->part, solve_subdomain, self->prec, self->rest, z, false));
     }
     PetscCall(MatMultAdd(self->space, self->x, z, z));
     PetscFunctionReturn(0);

@@ -1,7 +1,9 @@
 #include "petsc/subdomain.h"
 
-/* The overlap has as many layers of neighbours as add about this share to a rank's unknowns. */
-#define OVERLAP 0.2
+/* The overlap has as many layers of neighbours as add about this share to a rank's unknowns.
+ * Multigrid needs two. */
+#define OVERLAP 0.1
+#define LEAST_LAYERS 2
 #define MOST_LAYERS 4
 
 static PetscErrorCode clear(spi_subdomain *part)
@@ -27,8 +29,7 @@ static PetscErrorCode list_unknowns(spi_subdomain *part, IS *ghosts)
     int layers = (int)fmin(MOST_LAYERS, OVERLAP * (double)part->owned / ((double)count + 1));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &layers, 1, MPI_INT, MPI_MIN, part->comm));
     PetscCall(ISCreateGeneral(PETSC_COMM_SELF, count, list, PETSC_COPY_VALUES, &near));
-    if (layers > 1)
-        PetscCall(MatIncreaseOverlap(part->k, 1, &near, layers - 1));
+    PetscCall(MatIncreaseOverlap(part->k, 1, &near, SPI_MAX(layers, LEAST_LAYERS) - 1));
     PetscCall(ISSort(near));
     PetscCall(ISGetLocalSize(near, &count));
     PetscCall(ISGetIndices(near, &list));
@@ -108,6 +109,41 @@ PetscErrorCode spi_subdomain_fetch(const spi_subdomain *part, Vec whole)
     PetscFunctionBegin;
     PetscCall(VecScatterBegin(part->scatter, whole, part->local, INSERT_VALUES, SCATTER_FORWARD));
     PetscCall(VecScatterEnd(part->scatter, whole, part->local, INSERT_VALUES, SCATTER_FORWARD));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_subdomain_shift(const spi_subdomain *part, double beta, Vec shift)
+{
+    const spi_saddle *saddle = part->saddle;
+    PetscScalar *value;
+    PetscFunctionBegin;
+    PetscCall(VecGetArrayWrite(shift, &value));
+    for (PetscInt q = 0, i = part->offset; q < part->owned; q++, i++)
+        value[q] = saddle->is_pressure[i] ? beta * saddle->weight[i] : 0;
+    PetscCall(VecRestoreArrayWrite(shift, &value));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_subdomain_solve(const spi_subdomain *part,
+                                   sp_status (*solve)(void *context, double *x, bool transpose),
+                                   void *context, Vec r, Vec z, bool transpose)
+{
+    PetscScalar *local, *out;
+    PetscFunctionBegin;
+    PetscCall(spi_subdomain_fetch(part, r));
+    PetscCall(VecGetArray(part->local, &local));
+    for (PetscInt i = 0; transpose && i < part->size; i++)
+        local[i] = spi_subdomain_owns(part, i) ? local[i] : 0;
+    SPI_CALL(PETSC_COMM_SELF, solve(context, local, transpose));
+    PetscCall(VecGetArray(z, &out));
+    for (PetscInt i = 0; !transpose && i < part->owned; i++)
+        out[i] += local[part->offset + i];
+    PetscCall(VecRestoreArray(z, &out));
+    PetscCall(VecRestoreArray(part->local, &local));
+    if (transpose) {
+        PetscCall(VecScatterBegin(part->scatter, part->local, z, ADD_VALUES, SCATTER_REVERSE));
+        PetscCall(VecScatterEnd(part->scatter, part->local, z, ADD_VALUES, SCATTER_REVERSE));
+    }
     PetscFunctionReturn(0);
 }
 

@@ -24,6 +24,13 @@ PetscErrorCode spi_subdomain_destroy(spi_subdomain *part);
 PetscErrorCode spi_subdomain_number_fields(const spi_subdomain *part, spi_petsc_fields *fields);
 /* Fills part->local from a vector of K. */
 PetscErrorCode spi_subdomain_fetch(const spi_subdomain *part, Vec whole);
+/* `shift`, a vector of K, becomes beta times the weight on the pressures, and 0 elsewhere. */
+PetscErrorCode spi_subdomain_shift(const spi_subdomain *part, double beta, Vec shift);
+/* Restricted additive Schwarz, after Cai and Sarkis: each rank solves on its whole subdomain, in
+ * place, and adds its owned part of the result to z. Or the transpose of that. */
+PetscErrorCode spi_subdomain_solve(const spi_subdomain *part,
+                                   sp_status (*solve)(void *context, double *x, bool transpose),
+                                   void *context, Vec r, Vec z, bool transpose);
 
 static inline bool spi_subdomain_owns(const spi_subdomain *part, PetscInt i)
 {
@@ -44,11 +51,21 @@ PetscErrorCode spi_substructure_apply(spi_substructure *self, Vec r, Vec z, Pets
 PetscErrorCode spi_substructure_view(const spi_substructure *self, PetscViewer viewer);
 PetscErrorCode spi_substructure_destroy(spi_substructure **self);
 
-/* schwarz.c: a coarse correction, then one multigrid cycle on each subdomain. */
+/* levels.c: one cycle of multigrid over all ranks, where the pressures lie at velocity nodes. */
+
+typedef struct spi_levels spi_levels;
+
+PetscErrorCode spi_levels_setup(PC pc, const spi_subdomain *part, const spi_spec *spec,
+                                spi_levels **self, bool *sound);
+PetscErrorCode spi_levels_apply(spi_levels *self, Vec r, Vec z, PetscBool transpose);
+PetscErrorCode spi_levels_view(const spi_levels *self, PetscViewer viewer);
+PetscErrorCode spi_levels_destroy(spi_levels **self);
+
+/* schwarz.c: a coarse correction, then the factors of each subdomain. */
 
 typedef struct spi_schwarz spi_schwarz;
 
-PetscErrorCode spi_schwarz_setup(PC pc, const spi_subdomain *part, const spi_spec *asked,
+PetscErrorCode spi_schwarz_setup(PC pc, const spi_subdomain *part, const spi_spec *spec,
                                  spi_schwarz **self, bool *sound);
 PetscErrorCode spi_schwarz_apply(spi_schwarz *self, Vec r, Vec z, PetscBool transpose);
 PetscErrorCode spi_schwarz_view(const spi_schwarz *self, PetscViewer viewer);

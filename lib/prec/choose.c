@@ -72,12 +72,12 @@ sp_status spi_ladder_splitting(const spi_spec *host, bool single, spi_spec *spec
     return SP_STATUS_OK;
 }
 
-sp_status spi_ladder_monolithic(const spi_spec *host, const spi_saddle *saddle, spi_spec *spec)
+sp_status spi_ladder_monolithic(const spi_spec *host, bool jumps, double unknowns, spi_spec *spec)
 {
     SPI_TRY(overlay(monolithic, host, spec));
-    return spi_seems_to_jump(saddle)
+    return jumps && !spi_options_given(&host->options, SPI_COARSE_SIZE)
                ? spi_options_set_number(&spec->options, "coarse_size",
-                                        ceil(FIRST_COARSE_SHARE * saddle->k->rows))
+                                        ceil(FIRST_COARSE_SHARE * unknowns))
                : SP_STATUS_OK;
 }
 
@@ -199,10 +199,8 @@ static sp_status add_approximations(const spi_request *request, bool dear, doubl
     const spi_saddle *saddle = request->saddle;
     const int inner = spi_spec_word(&request->spec, SPI_INNER);
     const bool may_factor = spi_inner_can(inner, SPI_IS_DIRECT);
-    const bool in_double = spi_options_given(&request->spec.options, SPI_PRECISION) &&
-                           spi_spec_word(&request->spec, SPI_PRECISION) == SPI_PRECISION_DOUBLE;
-    const bool levels =
-        (inner == SPI_INNER_AUTO && !in_double) || spi_inner_can(inner, SPI_HAS_LEVELS);
+    const bool levels = (inner == SPI_INNER_AUTO && !spi_spec_asks_for_double(&request->spec)) ||
+                        spi_inner_can(inner, SPI_HAS_LEVELS);
     char coarse[64] = "";
     spi_append(coarse, sizeof coarse, "coarse_size=%.0f",
                ceil(FIRST_COARSE_SHARE * saddle->k->rows));

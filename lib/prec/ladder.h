@@ -34,7 +34,7 @@ double spi_ladder_patience(const spi_ladder *ladder, const spi_executor *executo
 /* Two of auto's choices with the host's options over them, for the subdomains of a distributed K:
  * the shift splitting of a regular system, and that under multigrid. */
 sp_status spi_ladder_splitting(const spi_spec *host, bool single, spi_spec *spec);
-sp_status spi_ladder_monolithic(const spi_spec *host, const spi_saddle *saddle, spi_spec *spec);
+sp_status spi_ladder_monolithic(const spi_spec *host, bool jumps, double unknowns, spi_spec *spec);
 
 /* Runs a few steps of GMRES with one of auto's choices. `why` says what is poor, or is empty. */
 sp_status spi_trial_run(spi_executor *executor, bool splitting, double patience,

@@ -102,6 +102,12 @@ static inline double spi_spec_number(const spi_spec *spec, int row)
     return spec->options.value[row].number;
 }
 
+static inline bool spi_spec_asks_for_double(const spi_spec *spec)
+{
+    return spi_options_given(&spec->options, SPI_PRECISION) &&
+           spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_DOUBLE;
+}
+
 /* The inner solver of a stage, which are numbered in the order in which apply first uses them. */
 static inline int spi_spec_inner(const spi_spec *spec, int stage)
 {

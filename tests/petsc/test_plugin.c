@@ -340,9 +340,7 @@ static PetscErrorCode solve_by(const layout *l, const char *spec, const char *op
 
 static PetscErrorCode follows_the_conventions(PetscMPIInt ranks)
 {
-    const char *const exact = ranks > 1 ? "substructuring" : "rmgss", *const levels =
-                                                                          ranks > 1 ? "Schwarz"
-                                                                                    : "multigrid";
+    const char *const exact = ranks > 1 ? "substructuring" : "rmgss", *const levels = "multigrid";
     const struct {
         const char *spec, *options, *viewed;
         double least, most;
@@ -391,6 +389,57 @@ static PetscErrorCode follows_the_conventions(PetscMPIInt ranks)
     PetscFunctionReturn(0);
 }
 
+/* y . P x = x . P' y, for vectors that have no part in the null space. */
+static PetscErrorCode expect_transpose(const layout *l, KSP ksp)
+{
+    Vec v[2], image;
+    PetscScalar product[2];
+    PC pc;
+    PetscFunctionBeginUser;
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(to_vec(l, l->p->rhs, &v[0]));
+    PetscCall(MatCreateVecs(l->k, &v[1], &image));
+    PetscCall(VecSetRandom(image, NULL));
+    PetscCall(MatMultTranspose(l->k, image, v[1]));
+    for (int k = 0; k < 2; k++) {
+        PetscCall((k ? PCApplyTranspose : PCApply)(pc, v[k], image));
+        PetscCall(VecDot(image, v[1 - k], &product[k]));
+    }
+    EXPECT(fabs(product[0] - product[1]) <= 1e-5 * fabs(product[0]), "%g against %g transposed",
+           product[0], product[1]);
+    PetscCall(VecDestroy(&v[0]));
+    PetscCall(VecDestroy(&v[1]));
+    PetscCall(VecDestroy(&image));
+    PetscFunctionReturn(0);
+}
+
+/* With `slack`, the steps on all ranks are at most that many more than on one. */
+static PetscErrorCode iterates_on_subdomains(const char *name, const char *viewed, PetscInt slack)
+{
+    problem p;
+    PetscInt steps[2] = {200, 0};
+    PetscFunctionBeginUser;
+    PetscCall(generate(name, &p));
+    for (int all = slack == 0; all < 2; all++) {
+        layout l;
+        KSP ksp;
+        Vec zero;
+        PetscCall(lay_out(all ? PETSC_COMM_WORLD : PETSC_COMM_SELF, &p, &l));
+        PetscCall(create_ksp(&l, "auto inner=multigrid coarse_size=100", INDEX_SETS, &ksp));
+        PetscCall(MatCreateVecs(l.k, &zero, NULL));
+        PetscCall(expect_solution(&l, ksp, zero, steps[0] + slack));
+        PetscCall(KSPGetIterationNumber(ksp, &steps[all]));
+        PetscCall(expect_transpose(&l, ksp));
+        if (all)
+            PetscCall(expect_view(ksp, viewed));
+        PetscCall(VecDestroy(&zero));
+        PetscCall(KSPDestroy(&ksp));
+        PetscCall(free_layout(&l));
+    }
+    problem_free(&p);
+    PetscFunctionReturn(0);
+}
+
 int main(int argc, char **argv)
 {
     PetscMPIInt ranks;
@@ -415,5 +464,10 @@ int main(int argc, char **argv)
                             "-splitprec_stage0_fieldsplit_p_mat_mumps_icntl_7", "6", 100,
                             ranks > 1 ? qamd : "inner: gmres"));
     PetscCall(follows_the_conventions(ranks));
+    if (ranks > 1) {
+        PetscCall(iterates_on_subdomains("cavity grid=64 viscosity=0.1", "smoothed", 3));
+        PetscCall(
+            iterates_on_subdomains("cavity grid=32 viscosity=0.1 element=q1p0", "Schwarz", 0));
+    }
     return PetscFinalize();
 }

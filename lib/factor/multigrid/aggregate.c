@@ -10,17 +10,9 @@
  * diagonals at both ends, so those across a jump in the coefficients are weak. */
 #define STRONG 0.25F
 
-enum { FREE = -1, ISOLATED = -2 };
+enum { FREE = -1, ISOLATED = -2, FOREIGN = -3 };
 
-typedef struct {
-    const spi_grid *grid;
-    const spi_blocks *a;
-    float *root; /* by slot: 1 / sqrt |diagonal|, or 0 where there is nothing to coarsen */
-    int8_t *strong;
-    int32_t *aggregate;
-} coarsening;
-
-static float link(const coarsening *c, int32_t i, int64_t p)
+static float link(const spi_aggregates *c, int32_t i, int64_t p)
 {
     const int64_t width = c->a->width, j = c->a->pattern.col[p];
     float sum = 0;
@@ -30,7 +22,7 @@ static float link(const coarsening *c, int32_t i, int64_t p)
     return j == i || c->grid->kind[i] != c->grid->kind[j] ? 0 : sum;
 }
 
-static void find_strong_links(const coarsening *c, int threads)
+static void find_strong_links(const spi_aggregates *c, int threads)
 {
     const spi_csr *pattern = &c->a->pattern;
     const int64_t width = c->a->width;
@@ -48,33 +40,32 @@ static void find_strong_links(const coarsening *c, int threads)
             strongest = SPI_MAX(strongest, link(c, i, p));
         for (int64_t p = pattern->start[i]; p < pattern->start[i + 1]; p++)
             c->strong[p] = (int8_t)(link(c, i, p) > STRONG * strongest);
-        c->aggregate[i] = strongest > 0 ? FREE : ISOLATED;
+        c->of_node[i] = strongest > 0 ? FREE : ISOLATED;
     }
 }
 
 /* First the nodes whose strong neighbours are all free take them. Each of the rest then joins the
  * aggregate of its strongest neighbour among those. */
-static int32_t aggregate(const coarsening *c, int32_t *joined)
+static int32_t aggregate(const spi_aggregates *c, int32_t *joined)
 {
     const spi_csr *pattern = &c->a->pattern;
     int32_t count = 0;
     for (int32_t i = 0; i < pattern->rows; i++) {
-        bool free = c->aggregate[i] == FREE;
+        bool free = c->of_node[i] == FREE;
         for (int64_t p = pattern->start[i]; free && p < pattern->start[i + 1]; p++)
-            free = !c->strong[p] || c->aggregate[pattern->col[p]] < 0;
+            free = !c->strong[p] || c->of_node[pattern->col[p]] < 0;
         for (int64_t p = pattern->start[i]; free && p < pattern->start[i + 1]; p++)
-            if (c->strong[p] || pattern->col[p] == i)
-                c->aggregate[pattern->col[p]] = count;
+            if ((c->strong[p] || pattern->col[p] == i) && c->of_node[pattern->col[p]] != FOREIGN)
+                c->of_node[pattern->col[p]] = count;
         count += free;
     }
     for (int32_t i = 0; i < pattern->rows; i++) {
         float strongest = 0;
-        joined[i] = c->aggregate[i];
-        for (int64_t p = pattern->start[i]; c->aggregate[i] == FREE && p < pattern->start[i + 1];
-             p++)
-            if (c->strong[p] && c->aggregate[pattern->col[p]] >= 0 && link(c, i, p) > strongest) {
+        joined[i] = c->of_node[i];
+        for (int64_t p = pattern->start[i]; c->of_node[i] == FREE && p < pattern->start[i + 1]; p++)
+            if (c->strong[p] && c->of_node[pattern->col[p]] >= 0 && link(c, i, p) > strongest) {
                 strongest = link(c, i, p);
-                joined[i] = c->aggregate[pattern->col[p]];
+                joined[i] = c->of_node[pattern->col[p]];
             }
     }
     return count;
@@ -83,7 +74,7 @@ static int32_t aggregate(const coarsening *c, int32_t *joined)
 /* Row i of (I - 4/3 inverse(D) F) T, where T is the plain interpolation, F the matrix with its weak
  * links moved to the diagonal, and D has the sums of F's magnitudes. Returns the row's length, and
  * writes its weights unless they are NULL. */
-static int64_t smooth_row(const coarsening *c, int32_t i, int32_t *col, float *weight)
+static int64_t smooth_row(const spi_aggregates *c, int32_t i, int32_t *col, float *weight)
 {
     const spi_csr *pattern = &c->a->pattern;
     const int64_t width = c->a->width;
@@ -91,17 +82,17 @@ static int64_t smooth_row(const coarsening *c, int32_t i, int32_t *col, float *w
     double sum[SPI_WIDEST_BLOCK] = {0}, strong_sum[SPI_WIDEST_BLOCK] = {0},
            magnitude[SPI_WIDEST_BLOCK] = {0};
     int64_t length = 1;
-    if (c->aggregate[i] < 0)
+    if (c->of_node[i] < 0)
         return 0;
-    col[0] = c->aggregate[i];
+    col[0] = c->of_node[i];
     for (int64_t p = pattern->start[i]; p < pattern->start[i + 1]; p++) {
         const int32_t j = pattern->col[p];
-        const bool counts = c->strong[p] && c->aggregate[j] >= 0;
+        const bool counts = c->strong[p] && c->of_node[j] >= 0;
         int64_t at = 0;
-        while (counts && at < length && col[at] != c->aggregate[j])
+        while (counts && at < length && col[at] != c->of_node[j])
             at++;
         if (at == length)
-            col[length++] = c->aggregate[j];
+            col[length++] = c->of_node[j];
         for (int s = 0; weight && s < width; s++) {
             const double unit = constant[i * width + s],
                          entry = unit == 0 ? 0
@@ -127,38 +118,53 @@ static int64_t smooth_row(const coarsening *c, int32_t i, int32_t *col, float *w
     return length;
 }
 
-sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_grid *grid, const spi_blocks *a,
-                                     int threads, spi_transfer *p, int16_t **kind)
+sp_status spi_aggregates_form(spi_pool *pool, const spi_grid *grid, const spi_blocks *a,
+                              const int8_t *foreign, int threads, spi_aggregates *aggregates)
+{
+    const int64_t nodes = a->pattern.rows, links = spi_csr_count(&a->pattern);
+    *aggregates = (spi_aggregates){grid,
+                                   a,
+                                   SPI_NEW(pool, float, a->width *nodes),
+                                   SPI_NEW(pool, int8_t, links),
+                                   0,
+                                   SPI_NEW(pool, int32_t, nodes)};
+    int32_t *joined = SPI_NEW(pool, int32_t, nodes);
+    SPI_TRY(spi_pool_status(pool));
+    find_strong_links(aggregates, spi_threads_for(threads, links));
+    for (int64_t i = 0; foreign && i < nodes; i++)
+        if (foreign[i * a->width])
+            aggregates->of_node[i] = FOREIGN;
+    aggregates->count = aggregate(aggregates, joined);
+    aggregates->of_node = joined;
+    return SP_STATUS_OK;
+}
+
+sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_aggregates *aggregates, int threads,
+                                     spi_transfer *p, int16_t **kind)
 {
     SPI_SCRATCH(scratch);
-    const int32_t nodes = a->pattern.rows;
-    const int64_t width = a->width;
-    coarsening c = {grid, a, SPI_NEW(&scratch, float, nodes *width),
-                    SPI_NEW(&scratch, int8_t, spi_csr_count(&a->pattern)),
-                    SPI_NEW(&scratch, int32_t, nodes)};
-    int32_t *joined = SPI_NEW(&scratch, int32_t, nodes),
-            *lists = SPI_NEW(&scratch, int32_t, spi_csr_count(&a->pattern));
+    const spi_csr *pattern = &aggregates->a->pattern;
+    const int32_t nodes = pattern->rows;
+    const int64_t width = aggregates->a->width;
+    int32_t *lists = SPI_NEW(&scratch, int32_t, spi_csr_count(pattern));
     SPI_TRY(spi_pool_status(&scratch));
-    threads = spi_threads_for(threads, spi_csr_count(&a->pattern));
-    find_strong_links(&c, threads);
-    const int32_t count = aggregate(&c, joined);
-    c.aggregate = joined;
+    threads = spi_threads_for(threads, spi_csr_count(pattern));
 
-    *p = (spi_transfer){.width = a->width};
-    *kind = SPI_NEW(pool, int16_t, count);
-    SPI_TRY(spi_csr_begin(pool, nodes, count, &p->pattern));
+    *p = (spi_transfer){.width = aggregates->a->width};
+    *kind = SPI_ZEROS(pool, int16_t, aggregates->count);
+    SPI_TRY(spi_csr_begin(pool, nodes, aggregates->count, &p->pattern));
     SPI_PARALLEL_FOR(threads)
     for (int32_t i = 0; i < nodes; i++)
-        p->pattern.start[i + 1] = smooth_row(&c, i, lists + a->pattern.start[i], NULL);
+        p->pattern.start[i + 1] = smooth_row(aggregates, i, lists + pattern->start[i], NULL);
     SPI_TRY(spi_pattern_reserve(pool, &p->pattern));
     p->weight = SPI_ZEROS(pool, float, spi_csr_count(&p->pattern) * width + SPI_BLOCK_SLACK);
     SPI_TRY(spi_pool_status(pool));
     SPI_PARALLEL_FOR(threads)
     for (int32_t i = 0; i < nodes; i++)
-        smooth_row(&c, i, p->pattern.col + p->pattern.start[i],
+        smooth_row(aggregates, i, p->pattern.col + p->pattern.start[i],
                    p->weight + p->pattern.start[i] * width);
     for (int32_t i = 0; i < nodes; i++)
-        if (joined[i] >= 0)
-            (*kind)[joined[i]] = grid->kind[i];
+        if (aggregates->of_node[i] >= 0)
+            (*kind)[aggregates->of_node[i]] = aggregates->grid->kind[i];
     return SP_STATUS_OK;
 }

@@ -66,8 +66,17 @@ static void scale_weights(const spi_grid *fine, const spi_grid *coarse)
                 }
 }
 
-/* Adds the level that the last one's interpolation comes from. */
-static sp_status descend(spi_multigrid *self, const int16_t *kind)
+static void drop_foreign_equations(const spi_transfer *r, const int8_t *foreign)
+{
+    const int64_t width = r->width;
+    for (int64_t e = 0; e < spi_csr_count(&r->pattern); e++)
+        for (int s = 0; s < width; s++)
+            if (foreign[r->pattern.col[e] * width + s])
+                r->weight[e * width + s] = 0;
+}
+
+sp_status spi_hierarchy_descend(spi_pool *order_pool, spi_multigrid *self, const int16_t *kind,
+                                int32_t **order)
 {
     SPI_SCRATCH(scratch);
     spi_hierarchy *hierarchy = self->hierarchy;
@@ -75,23 +84,26 @@ static sp_status descend(spi_multigrid *self, const int16_t *kind)
     spi_grid *fine = &hierarchy->grid[hierarchy->levels - 1];
     spi_csr *p = &fine->interpolation.pattern, graph;
     const int threads = self->base.settings.threads;
-    int32_t *order = SPI_NEW(&scratch, int32_t, p->cols),
-            *place = SPI_NEW(&scratch, int32_t, p->cols);
+    int32_t *place = SPI_NEW(&scratch, int32_t, p->cols);
+    *order = SPI_NEW(order_pool, int32_t, p->cols);
+    SPI_TRY(spi_pool_status(order_pool));
     spi_transfer transposed;
     SPI_TRY(spi_transfer_transpose(&scratch, &(spi_transfer){*p, 1, NULL}, &transposed));
     SPI_TRY(spi_pattern_product(pool, &fine->pattern, p, threads, &fine->product));
     SPI_TRY(spi_pattern_product(&scratch, &transposed.pattern, &fine->product, threads, &graph));
-    SPI_TRY(add_grid(hierarchy, &graph, kind, NULL, threads, order, place));
+    SPI_TRY(add_grid(hierarchy, &graph, kind, NULL, threads, *order, place));
     for (int64_t e = 0; e < spi_csr_count(p); e++)
         p->col[e] = place[p->col[e]];
     for (int64_t e = 0; e < spi_csr_count(&fine->product); e++)
         fine->product.col[e] = place[fine->product.col[e]];
     scale_weights(fine, fine + 1);
     SPI_TRY(spi_transfer_transpose(pool, &fine->interpolation, &fine->restriction));
+    if (hierarchy->foreign)
+        drop_foreign_equations(&fine->restriction, hierarchy->foreign);
     return spi_level_compute(self, hierarchy->levels - 1);
 }
 
-static sp_status build_finest(spi_multigrid *self)
+sp_status spi_hierarchy_begin(spi_multigrid *self)
 {
     SPI_SCRATCH(scratch);
     spi_hierarchy *hierarchy = self->hierarchy;
@@ -118,9 +130,8 @@ static sp_status build_finest(spi_multigrid *self)
     if (!layout.vertex)
         return SP_STATUS_OK;
     hierarchy->grid[0].to_vertices = true;
-    SPI_TRY(spi_interpolate_vertices(&hierarchy->base.pool, &layout, order, place, hierarchy,
-                                     &self->level[0].matrix, &hierarchy->grid[0].interpolation));
-    return descend(self, NULL);
+    return spi_interpolate_vertices(&hierarchy->base.pool, &layout, order, place, hierarchy,
+                                    &self->level[0].matrix, &hierarchy->grid[0].interpolation);
 }
 
 /* Whether the level has no smooth vectors of low energy: whether nearly no row cancels on a
@@ -143,31 +154,48 @@ static bool is_like_a_mass(const spi_grid *grid, const spi_blocks *a)
     return cancelling < SPI_FEW_CANCEL * rows;
 }
 
+double spi_coarsest_size(const spi_inner_settings *settings, double entries)
+{
+    return settings->coarse_size > 0 ? settings->coarse_size : COARSEST * sqrt(entries);
+}
+
+static sp_status interpolate_aggregates(spi_multigrid *self, int level, int16_t **kind)
+{
+    SPI_SCRATCH(scratch);
+    spi_grid *grid = &self->hierarchy->grid[level];
+    const int threads = self->base.settings.threads;
+    spi_aggregates aggregates;
+    SPI_TRY(spi_aggregates_form(&scratch, grid, &self->level[level].matrix, NULL, threads,
+                                &aggregates));
+    return spi_interpolate_aggregates(&self->hierarchy->base.pool, &aggregates, threads,
+                                      &grid->interpolation, kind);
+}
+
 sp_status spi_hierarchy_build(spi_multigrid *self)
 {
+    SPI_SCRATCH(scratch);
     spi_hierarchy *hierarchy = self->hierarchy;
-    const spi_inner_settings *settings = &self->base.settings;
-    const double coarsest = settings->coarse_size > 0
-                                ? settings->coarse_size
-                                : COARSEST * sqrt((double)spi_csr_count(self->base.stage.a));
-    SPI_TRY(build_finest(self));
+    const double coarsest =
+        spi_coarsest_size(&self->base.settings, (double)spi_csr_count(self->base.stage.a));
+    int32_t *order;
+    SPI_TRY(spi_hierarchy_begin(self));
+    if (hierarchy->grid[0].to_vertices)
+        SPI_TRY(spi_hierarchy_descend(&scratch, self, NULL, &order));
     while (hierarchy->levels < SPI_MOST_LEVELS) {
         const int last = hierarchy->levels - 1;
         spi_grid *grid = &hierarchy->grid[last];
-        int16_t *kind;
+        int16_t *kind = NULL;
         if ((double)grid->pattern.rows * hierarchy->width <= coarsest)
             break;
         hierarchy->smooths_last =
             !hierarchy->saddle && is_like_a_mass(grid, &self->level[last].matrix);
         if (hierarchy->smooths_last)
             break;
-        SPI_TRY(spi_interpolate_aggregates(&hierarchy->base.pool, grid, &self->level[last].matrix,
-
-                                           settings->threads, &grid->interpolation, &kind));
+        SPI_TRY(interpolate_aggregates(self, last, &kind));
         hierarchy->smooths_last = grid->interpolation.pattern.cols == 0;
         if (hierarchy->smooths_last)
             break;
-        SPI_TRY(descend(self, kind));
+        SPI_TRY(spi_hierarchy_descend(&scratch, self, kind, &order));
     }
     return SP_STATUS_OK;
 }

@@ -5,9 +5,7 @@
 
 #include <math.h>
 
-/* The coarsest level of a saddle stage is shifted as `auto` shifts K itself, and a pressure block
- * that may be singular by a little more than the round-off of its entries. */
-#define SADDLE_SHIFT 1e-5
+/* A coarsest level that may be singular is shifted by a little more than its entries' round-off. */
 #define SINGULAR_SHIFT 1e-6
 
 /* The weights belong to the signs and the fields, as well as to the pattern. */
@@ -81,7 +79,7 @@ static sp_status create_coarse(spi_multigrid *self)
     for (int32_t i = 0; i < n; i++)
         k->start[i + 1] = (a->pattern.start[i / width + 1] - a->pattern.start[i / width]) * width;
     SPI_TRY(spi_csr_reserve(pool, k));
-    const double relative = hierarchy->saddle                 ? SADDLE_SHIFT
+    const double relative = hierarchy->saddle                 ? SPI_COARSEST_SHIFT
                             : self->base.stage.has_null_space ? SINGULAR_SHIFT
                                                               : 0;
     for (int32_t i = 0; i < n; i++) {

@@ -10,7 +10,8 @@
  *   galerkin.c   the values on each level
  *   smoother.c   ILU(0) of the blocks
  *   cycle.c      one application, or its transpose
- *   multigrid.c  the back end, and the static solver on the coarsest level */
+ *   multigrid.c  the back end, and the static solver on the coarsest level
+ *   share.c      one rank's share of a level of a distributed matrix */
 #ifndef SPI_MULTIGRID_H
 #define SPI_MULTIGRID_H
 
@@ -18,6 +19,8 @@
 #include "factor/multigrid/blocks.h"
 
 #define SPI_MOST_LEVELS 16
+/* The coarsest level of a saddle stage is shifted as `auto` shifts K itself. */
+#define SPI_COARSEST_SHIFT 1e-5
 
 typedef struct {
     int width;
@@ -71,6 +74,8 @@ typedef struct {
     int32_t *place;    /* its inverse */
     /* The scales of the matrix that the hierarchy was built on, to which its weights belong. */
     double *row_scale, *col_scale;
+    /* By slot of the finest level: its equation is another rank's to restrict. Or NULL. */
+    const int8_t *foreign;
     spi_grid grid[SPI_MOST_LEVELS];
 } spi_hierarchy;
 
@@ -100,13 +105,24 @@ static inline bool spi_smooths_first(const spi_hierarchy *hierarchy, int level)
     return (!hierarchy->saddle || level > 0) && level + 1 < hierarchy->levels;
 }
 
+typedef struct {
+    const spi_grid *grid;
+    const spi_blocks *a;
+    float *root; /* by slot: 1 / sqrt |diagonal|, or 0 where there is nothing to coarsen */
+    int8_t *strong;
+    int32_t count, *of_node; /* negative for a node that is in none */
+} spi_aggregates;
+
+/* A node whose first slot is `foreign` joins no aggregate. `foreign` may be NULL. */
+sp_status spi_aggregates_form(spi_pool *pool, const spi_grid *grid, const spi_blocks *a,
+                              const int8_t *foreign, int threads, spi_aggregates *aggregates);
 /* Both give the interpolation of a level its pattern and the weights that it has in the host's
- * units, and set *kind for the coarse nodes. */
+ * units. *kind is that of each coarse node. */
 sp_status spi_interpolate_vertices(spi_pool *pool, const spi_layout *layout, const int32_t *order,
                                    const int32_t *place, const spi_hierarchy *hierarchy,
                                    const spi_blocks *a, spi_transfer *p);
-sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_grid *grid, const spi_blocks *a,
-                                     int threads, spi_transfer *p, int16_t **kind);
+sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_aggregates *aggregates, int threads,
+                                     spi_transfer *p, int16_t **kind);
 /* Finds layout->vertex and ->owners, in a graph whose last `pressures` nodes are the pressures.
  * False in *found if the pattern is not that of mixed elements. */
 sp_status spi_find_vertices(spi_pool *pool, const spi_csr *graph, int32_t pressures, int threads,
@@ -120,6 +136,15 @@ void spi_stabilise_vertices(const spi_multigrid *self);
 
 /* Builds self->hierarchy, and the values with it. */
 sp_status spi_hierarchy_build(spi_multigrid *self);
+/* Its first step: the finest level, and for mixed elements the interpolation from their vertices,
+ * which are numbered as the pressures are. */
+sp_status spi_hierarchy_begin(spi_multigrid *self);
+/* Adds the level that the last one's interpolation comes from. *order, from `order_pool`, lists the
+ * interpolation's columns as the new level has them. */
+sp_status spi_hierarchy_descend(spi_pool *order_pool, spi_multigrid *self, const int16_t *kind,
+                                int32_t **order);
+/* The number of unknowns from which on a stage of so many entries is factored. */
+double spi_coarsest_size(const spi_inner_settings *settings, double entries);
 /* The values of one level: from the stage on level 0, and from the level before otherwise. */
 sp_status spi_level_compute(spi_multigrid *self, int level);
 

@@ -298,7 +298,10 @@ void spi_stabilise_vertices(const spi_multigrid *self)
 {
     const spi_csr *owners = &self->hierarchy->grid[0].interpolation.pattern,
                   *touched = &self->level[0].product.pattern;
+    const int8_t *foreign = self->hierarchy->foreign;
     for (int32_t i = 0; i < owners->rows; i++) {
+        if (foreign && foreign[(int64_t)i * self->hierarchy->width])
+            continue;
         const int64_t first = owners->start[i], count = owners->start[i + 1] - first;
         for (int64_t p = touched->start[i]; count > 1 && p < touched->start[i + 1]; p++) {
             const double weight = condensed(self, i, p) / (double)count;

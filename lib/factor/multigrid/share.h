@@ -1,0 +1,48 @@
+/* One rank's share of a level of multigrid on a distributed saddle stage. The rank holds its own
+ * unknowns and two layers of their neighbours. That is enough for its own rows of A P, and so for
+ * its term of the coarse matrix R A P. The caller does all communication.
+ *
+ * Vectors of the level have an item for each unknown of the stage, or for each `owned` one. Coarse
+ * vectors have `width` items for each coarse node that the rank sees. All are in the host's units.
+ */
+#ifndef SPI_SHARE_H
+#define SPI_SHARE_H
+
+#include "factor/multigrid/multigrid.h"
+
+typedef struct {
+    spi_multigrid local;  /* with two levels, of which the second is never solved */
+    int32_t first, owned; /* the run of the stage's unknowns that are this rank's */
+    spi_aggregates aggregates;
+    int32_t own_nodes, seen_nodes; /* of the coarse level */
+    int64_t *name;                 /* of each coarse node that it sees, among those of all ranks */
+} spi_share;
+
+/* Finds the coarse nodes of the rank's own unknowns. The stage's arrays outlive the share, which is
+ * the caller's to destroy even after a failure. */
+sp_status spi_share_create(const spi_stage *stage, const spi_inner_settings *settings,
+                           int32_t first, int32_t owned, spi_share **share);
+void spi_share_destroy(spi_share *share);
+
+/* Equal on ranks whose nodes have the same slots, and are coarsened in the same way. */
+int32_t spi_share_signature(const spi_share *share);
+/* A label for each owned unknown. The rank's coarse nodes are named from `first_name` on. */
+void spi_share_label(const spi_share *share, int64_t first_name, double *label);
+/* Builds the rest from the labels of all the stage's unknowns. */
+sp_status spi_share_finish(spi_share *share, const double *label);
+
+/* Row `node` of the rank's term of the coarse matrix, without its blocks of zeros: their number,
+ * the names of their columns, and their values, column by column. Either array may be NULL. */
+int32_t spi_share_coarse_row(const spi_share *share, int32_t node, int64_t *name, double *value);
+
+/* coarse = R r; or with `transpose` P' r - (A P)' z. r and z are owned parts. */
+void spi_share_restrict(spi_share *share, bool transpose, const double *r, const double *z,
+                        double *coarse);
+/* z = P coarse and rest = r - (A P) coarse; or with `transpose` only z = R' coarse. `rest` may be
+ * r. */
+void spi_share_interpolate(spi_share *share, bool transpose, const double *coarse, const double *r,
+                           double *z, double *rest);
+/* Smooths all the stage's unknowns, in place. */
+void spi_share_smooth(spi_share *share, bool transpose, double *x);
+
+#endif
