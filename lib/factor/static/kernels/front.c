@@ -107,32 +107,34 @@ INLINE void add_row(const spi_numeric *numeric, batch *b, int at, int32_t unknow
     __builtin_prefetch(a->col + a->start[row + 1]);
 }
 
-/* The pivot columns come from the rows that touch them, so no transposed copy is needed. */
-static void assemble_matrix(const spi_numeric *numeric, int32_t s, const front *f,
-                            const int32_t *place)
+/* The pivot columns come from the rows that touch them, so no transposed copy is needed. The
+ * batches are dealt to the team. A symmetric front has one place for an entry and its mirror image,
+ * so there a batch leaves out the columns of earlier ones. */
+static void assemble_matrix(const spi_numeric *numeric, int32_t s, const front *f, spi_team team)
 {
     const spi_symbolic *symbolic = numeric->symbolic;
     const spi_stage *stage = numeric->stage;
-    const int32_t first = symbolic->first[s];
+    const int32_t first = symbolic->first[s], turn = ROW_BATCH * team.size;
     batch b;
-    for (int32_t j = 0; j < f->pivots;) {
-        int rows = 0;
-        for (; j < f->pivots && rows < ROW_BATCH; j++)
-            add_row(numeric, &b, rows++, first + j, j);
-        enter_rows(numeric, f, &b, rows, first, symbolic->size - first, place);
-    }
-    for (int32_t j = 0; j < f->pivots; j++) {
-        const int32_t row = symbolic->order[first + j];
-        *panel_entry(f, 0, (uint32_t)j, (uint32_t)j) +=
-            (real)(stage->row_scale[row] * stage->shift[row] * stage->col_scale[row]);
+    for (int32_t from = ROW_BATCH * team.rank; from < f->pivots; from += turn) {
+        const int32_t to = SPI_MIN(from + ROW_BATCH, f->pivots),
+                      least = first + (f->sides == 1 ? from : 0);
+        for (int32_t j = from; j < to; j++)
+            add_row(numeric, &b, j - from, first + j, j);
+        enter_rows(numeric, f, &b, to - from, least, symbolic->size - least, team.place);
+        for (int32_t j = from; j < to; j++) {
+            const int32_t row = symbolic->order[first + j];
+            *panel_entry(f, 0, (uint32_t)j, (uint32_t)j) +=
+                (real)(stage->row_scale[row] * stage->shift[row] * stage->col_scale[row]);
+        }
     }
     const int64_t border = symbolic->border_start[s];
-    for (int32_t i = 0; f->sides == 2 && i < f->borders;) {
+    for (int32_t from = ROW_BATCH * team.rank; f->sides == 2 && from < f->borders; from += turn) {
         int rows = 0;
-        for (; i < f->borders && rows < ROW_BATCH; i++)
+        for (int32_t i = from; i < SPI_MIN(from + ROW_BATCH, f->borders); i++)
             if (symbolic->touches[border + i])
                 add_row(numeric, &b, rows++, symbolic->border[border + i], f->padded + i);
-        enter_rows(numeric, f, &b, rows, first, f->pivots, place);
+        enter_rows(numeric, f, &b, rows, first, f->pivots, team.place);
     }
 }
 
@@ -257,8 +259,7 @@ static void factor_front(const spi_numeric *numeric, int32_t s, void *arena, spi
         return;
     }
     synchronise(team);
-    if (team.rank == 0)
-        assemble_matrix(numeric, s, &f, team.place);
+    assemble_matrix(numeric, s, &f, team);
     synchronise(team);
     add_children(numeric, s, &f, arena, false, team);
     synchronise(team);
