@@ -25,6 +25,7 @@ foreach isa, isa_args : instruction_sets
       'factor/static/kernels/batch.c',
       'factor/static/kernels/eliminate.c',
       'factor/static/kernels/front.c',
+      'factor/static/kernels/shared.c',
       'factor/static/kernels/sweep.c',
       c_args: [library_args, isa_args, kernel_args, '-DSPI_ISA=' + isa, '-DSPI_REAL=' + real],
       include_directories: [public_include, private_include],

@@ -100,6 +100,25 @@ TEST(lu_and_ldl_in_3d)
     check_all_kernels("stokes dim=3 grid=10");
 }
 
+/* Many threads share the top fronts' sweeps, and the first separators. */
+TEST(more_threads_than_fronts_at_the_top)
+{
+    const char *const names[] = {"cavity dim=3 grid=12 viscosity=0.1",
+                                 "stokes element=q1p0 grid=128"};
+    for (int k = 0; k < COUNT(names); k++) {
+        const problem *p = generated(names[k]);
+        sp_system *system = system_of(p);
+        const double flops =
+            prec_number(prec_of(system, "rmgss threads=1 ordering=dissection"), "factor_flops");
+        for (int threads = 5; threads < 12; threads += 6) {
+            const sp_prec *prec = expect_inverse(&p->k, system, p->velocities,
+                                                 text("threads=%d ordering=dissection simd=%s",
+                                                      threads, threads == 5 ? "portable" : "auto"));
+            assert_true(prec_number(prec, "factor_flops") < 1.3 * flops);
+        }
+    }
+}
+
 TEST(other_meshes)
 {
     check_all_kernels("cavity element=p2p1 grid=40 viscosity=0.1");
@@ -165,6 +184,6 @@ TEST(dropped_zeros_add_no_fill)
 RUN_TESTS(CASE(dropped_zeros_add_no_fill), CASE(the_instruction_set_reaches_the_kernels),
           CASE(factors_of_more_than_32_megabytes),
           CASE(subnormals_are_flushed_in_the_kernels_alone), CASE(lu_in_2d), CASE(lu_and_ldl_in_3d),
-          CASE(other_meshes), CASE(irregular_patterns),
+          CASE(more_threads_than_fronts_at_the_top), CASE(other_meshes), CASE(irregular_patterns),
           CASE(symmetry_halves_the_factors_and_one_entry_breaks_it),
           CASE(the_fill_is_that_of_nested_dissection))

@@ -100,7 +100,14 @@ typedef struct {
                     spi_sweep sweep);
     void (*backward)(const spi_numeric *numeric, int side, const int32_t *list, int32_t count,
                      spi_sweep sweep);
+    /* One step of a team's sweep through a top front. All have the same `sweep`, and finish a step
+     * before any begins the next. */
+    void (*shared_step)(const spi_numeric *numeric, int side, int32_t s, bool forward, int step,
+                        spi_sweep sweep, spi_team team);
 } spi_kernels;
+
+/* Such a sweep takes two steps for each block of this many pivots, and one more. */
+#define SPI_SHARED_BLOCK 128
 
 /* The doubles that a lane needs for a solve. */
 static inline int64_t spi_lane_work_size(const spi_schedule *schedule)

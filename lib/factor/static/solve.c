@@ -4,6 +4,9 @@
 #include "core/parallel.h"
 #include "core/platform.h"
 
+/* A front with fewer rows is not worth the barriers of sharing it. */
+#define SHARED_FROM 256
+
 typedef struct {
     const spi_numeric *numeric;
     const spi_kernels *kernels;
@@ -71,17 +74,45 @@ static void exchange(const solve *s, int lane, bool inward)
             exchange_rows(s, 1, false, range[k][0], range[k][1]);
 }
 
-/* The fronts of a wave are dealt to the lanes in turn. */
-static void sweep_wave(const solve *s, int wave, int lane, bool forward)
+/* The steps in which the lanes share the fronts of a wave, or 0 if each front is to have one. */
+static int shared_steps(const solve *s, const int32_t *front, int32_t count)
+{
+    const spi_symbolic *symbolic = s->numeric->symbolic;
+    int32_t pivots = 0, rows = 0;
+    if (s->count > 1 || 2 * count > s->numeric->schedule.lanes)
+        return 0;
+    for (int32_t k = 0; k < count; k++) {
+        pivots = SPI_MAX(pivots, spi_pivots(symbolic, front[k]));
+        rows = SPI_MAX(rows, spi_pivots(symbolic, front[k]) + spi_borders(symbolic, front[k]));
+    }
+    return rows < SHARED_FROM ? 0 : 2 * (int)spi_strips(pivots, SPI_SHARED_BLOCK) + 1;
+}
+
+/* The fronts of a wave are dealt to the lanes in turn, or if they are few, the lanes to the fronts.
+ * Each of `size` threads runs this. */
+static void sweep_wave(const solve *s, int wave, bool forward, int rank, int size)
 {
     const spi_schedule *schedule = &s->numeric->schedule;
-    for (int32_t k = schedule->wave_start[wave] + lane; k < schedule->wave_start[wave + 1];
-         k += schedule->lanes) {
-        if (forward)
-            collect(s, schedule->wave_front[k]);
-        (forward ? s->kernels->forward
-                 : s->kernels->backward)(s->numeric, s->batch->transpose == forward,
-                                         schedule->wave_front + k, 1, sweep_of(s, lane));
+    const int32_t *front = schedule->wave_front + schedule->wave_start[wave],
+                  count = schedule->wave_start[wave + 1] - schedule->wave_start[wave];
+    const int lanes = schedule->lanes, side = s->batch->transpose == forward,
+              steps = shared_steps(s, front, count);
+    spi_barrier(size);
+    for (int lane = rank; lane < lanes; lane += size)
+        for (int32_t k = lane; k < count; k += lanes) {
+            if (forward)
+                collect(s, front[k]);
+            if (steps == 0)
+                (forward ? s->kernels->forward : s->kernels->backward)(s->numeric, side, front + k,
+                                                                       1, sweep_of(s, lane));
+        }
+    for (int step = 0; step < steps; step++) {
+        if (step > 0)
+            spi_barrier(size);
+        for (int lane = rank; lane < lanes / count * count; lane += size)
+            s->kernels->shared_step(s->numeric, side, front[lane % count], forward, step,
+                                    sweep_of(s, lane % count),
+                                    (spi_team){lane / count, lanes / count});
     }
 }
 
@@ -97,12 +128,10 @@ static void sweep_fronts(const solve *s, int rank, int size)
         s->kernels->forward(s->numeric, transpose, schedule->front + start[lane],
                             start[lane + 1] - start[lane], sweep_of(s, lane));
     }
-    for (int turn = 0; turn < 2 * schedule->waves; turn++) {
-        spi_barrier(size);
-        for (int lane = rank; lane < schedule->lanes; lane += size)
-            sweep_wave(s, SPI_MIN(turn, 2 * schedule->waves - 1 - turn), lane,
-                       turn < schedule->waves);
-    }
+    for (int wave = 0; wave < schedule->waves; wave++)
+        sweep_wave(s, wave, true, rank, size);
+    for (int wave = schedule->waves - 1; wave >= 0; wave--)
+        sweep_wave(s, wave, false, rank, size);
     spi_barrier(size);
     for (int lane = rank; lane < schedule->lanes; lane += size) {
         s->kernels->backward(s->numeric, !transpose, schedule->front + start[lane],

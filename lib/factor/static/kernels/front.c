@@ -270,5 +270,5 @@ static void factor_front(const spi_numeric *numeric, int32_t s, void *arena, spi
     synchronise(team);
 }
 
-const spi_kernels VARIANT(kernels) = {WIDTH, sizeof(real), factor_front, VARIANT(forward),
-                                      VARIANT(backward)};
+const spi_kernels VARIANT(kernels) = {
+    WIDTH, sizeof(real), factor_front, VARIANT(forward), VARIANT(backward), VARIANT(shared_step)};

@@ -113,6 +113,8 @@ void VARIANT(forward)(const spi_numeric *numeric, int side, const int32_t *list,
                       spi_sweep sweep);
 void VARIANT(backward)(const spi_numeric *numeric, int side, const int32_t *list, int32_t count,
                        spi_sweep sweep);
+void VARIANT(shared_step)(const spi_numeric *numeric, int side, int32_t s, bool forward, int step,
+                          spi_sweep sweep, spi_team team);
 /* One front, for SPI_WIDE_BATCH vectors. */
 void VARIANT(forward_batch)(const spi_numeric *numeric, int side, int32_t s, spi_sweep sweep);
 void VARIANT(backward_batch)(const spi_numeric *numeric, int side, int32_t s, spi_sweep sweep);
