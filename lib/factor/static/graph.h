@@ -44,8 +44,12 @@ typedef struct {
 /* Improves a separator, and returns its cost, which grows with its weight and its imbalance. */
 double spi_separator_refine(const spi_graph *g, int8_t *shore, const spi_refiner *work);
 
-/* Nested dissection: the vertices of a lower block[] are to be eliminated first. */
+/* Nested dissection: block[] is the first position of each vertex's piece or separator. */
 sp_status spi_graph_dissect(const spi_graph *g, int threads, int64_t *block);
+/* The vertices whose later[] is 1 go last. `later` may be NULL. */
+sp_status spi_minimum_degree(const spi_graph *g, const int64_t *later, int32_t *order);
+/* Orders each block of a dissection by minimum degree. */
+sp_status spi_order_blocks(const spi_graph *g, const int64_t *block, int threads, int32_t *order);
 
 /* An elimination order of a graph's vertices, cut into supernodes that are in postorder. */
 typedef struct {

@@ -1,9 +1,7 @@
-/* Orders the leaders by minimum degree, within the blocks of a dissection or freely. */
+/* Chooses between minimum degree and dissection for the leaders. */
 #include "factor/static/graph.h"
 
-#include <camd.h>
 #include <math.h>
-#include <string.h>
 
 /* Dissecting saves a third of the flops in 2D and two thirds in 3D. On the benchmark's systems that
  * repays its time once half the flops are this many for each edge. */
@@ -15,30 +13,6 @@
 #define FLAT_VERTICES 15000
 #define SOLID_DEGREE 10
 #define SOLID_VERTICES 1000
-
-/* CAMD's core routine, which allocates nothing and takes the graph as it is. `block` may be NULL.
- */
-static sp_status minimum_degree(const spi_graph *g, const int64_t *block, int32_t *order)
-{
-    SPI_SCRATCH(scratch);
-    enum { PE, LEN, NV, NEXT, LAST, HEAD, ELEN, DEGREE, W, BUCKET, ARRAYS };
-    const int64_t n = g->size, edges = spi_graph_edges(g), room = edges + edges / 2 + 2 * n;
-    int64_t *lists = SPI_NEW(&scratch, int64_t, room), *array[ARRAYS], used = 0;
-    for (int k = 0; k < ARRAYS; k++)
-        array[k] = SPI_NEW(&scratch, int64_t, n + 1);
-    SPI_TRY(spi_pool_status(&scratch));
-    for (int32_t v = 0; v < n; v++) {
-        array[PE][v] = used;
-        array[LEN][v] = g->degree[v];
-        for (int32_t e = 0; e < g->degree[v]; e++)
-            lists[used++] = spi_neighbours(g, v)[e];
-    }
-    camd_l2(n, array[PE], lists, array[LEN], room, used, array[NV], array[NEXT], array[LAST],
-            array[HEAD], array[ELEN], array[DEGREE], array[W], NULL, NULL, block, array[BUCKET]);
-    for (int32_t k = 0; k < n; k++)
-        order[k] = (int32_t)array[LAST][k];
-    return SP_STATUS_OK;
-}
 
 sp_status spi_graph_order(spi_pool *pool, const spi_graph *g, int32_t unknowns,
                           spi_ordering ordering, int threads, spi_tree *tree)
@@ -62,14 +36,14 @@ sp_status spi_graph_order(spi_pool *pool, const spi_graph *g, int32_t unknowns,
 
     /* Elsewhere minimum degree goes first: it is quick, and tells what there is to save. */
     if (ordering == SPI_ORDER_AMD || (ordering == SPI_ORDER_AUTO && !mesh)) {
-        SPI_TRY(minimum_degree(g, NULL, order));
+        SPI_TRY(spi_minimum_degree(g, NULL, order));
         SPI_TRY(spi_tree_build(pool, g, order, unit, tree));
         if (ordering == SPI_ORDER_AMD || tree->flops / 2 <= DISSECTION_FLOPS * edges)
             return SP_STATUS_OK;
     }
 
     SPI_TRY(spi_graph_dissect(g, threads, block));
-    SPI_TRY(minimum_degree(g, block, order));
+    SPI_TRY(spi_order_blocks(g, block, threads, order));
     spi_tree dissected;
     SPI_TRY(spi_tree_build(pool, g, order, unit, &dissected));
     dissected.dissected = true;
