@@ -51,7 +51,7 @@ sources = backend_sources + files(
   'iterate/richardson.c', 'iterate/workspace.c',
   'factor/cache.c', 'factor/diagonal.c', 'factor/host.c', 'factor/ilu.c', 'factor/inner.c',
   'factor/iterative.c', 'factor/probe.c',
-  'factor/static/degree.c', 'factor/static/dissect.c', 'factor/static/tree.c', 'factor/graph.c',
+  'factor/static/coarsen.c', 'factor/static/degree.c', 'factor/static/dissect.c', 'factor/static/tree.c', 'factor/graph.c',
   'factor/multigrid/aggregate.c', 'factor/multigrid/blocks.c', 'factor/multigrid/cells.c',
   'factor/multigrid/cycle.c', 'factor/multigrid/galerkin.c', 'factor/multigrid/hierarchy.c', 'factor/multigrid/layout.c',
   'factor/multigrid/multigrid.c', 'factor/multigrid/phases.c', 'factor/multigrid/smoother.c',

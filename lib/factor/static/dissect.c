@@ -17,6 +17,7 @@ typedef struct {
     int64_t first;
     int depth;
     int64_t *block;
+    int threads; /* that it has to itself */
 } piece;
 
 static sp_status dissect(piece p)
@@ -36,7 +37,7 @@ static sp_status dissect(piece p)
 
     spi_graph g;
     SPI_TRY(spi_graph_induce(&scratch, p.g, members.size, members.index, members.place, &g));
-    SPI_TRY(spi_graph_separate(&g, p.depth <= CAREFUL_DEPTH ? 2 : 1, shore));
+    SPI_TRY(spi_graph_separate(&g, p.depth <= CAREFUL_DEPTH ? 2 : 1, p.threads, shore));
     int64_t count[3] = {0, 0, 0};
     for (int32_t v = 0; v < g.size; v++)
         count[shore[v]]++;
@@ -47,8 +48,9 @@ static sp_status dissect(piece p)
 
     sp_status left, right;
     SPI_OMP(task default(shared))
-    left = dissect((piece){&g, name, shore, 0, p.first, p.depth + 1, p.block});
-    right = dissect((piece){&g, name, shore, 1, p.first + count[0], p.depth + 1, p.block});
+    left = dissect((piece){&g, name, shore, 0, p.first, p.depth + 1, p.block, p.threads / 2});
+    right = dissect(
+        (piece){&g, name, shore, 1, p.first + count[0], p.depth + 1, p.block, p.threads / 2});
     SPI_OMP(taskwait)
     return left != SP_STATUS_OK ? left : right;
 }
@@ -65,10 +67,9 @@ sp_status spi_graph_dissect(const spi_graph *g, int threads, int64_t *block)
         block[v] = 0;
     }
     sp_status status = SP_STATUS_OK;
-    (void)threads;
     SPI_OMP(parallel num_threads(spi_threads_now(threads)) if (g->size > LEAF))
     SPI_OMP(single)
-    status = dissect((piece){g, NULL, connected, 1, isolated, 0, block});
+    status = dissect((piece){g, NULL, connected, 1, isolated, 0, block, threads});
     /* Only memory can fail, and the message may have gone to another thread. */
     return status == SP_STATUS_OK ? status : spi_out_of_memory();
 }

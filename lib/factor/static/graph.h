@@ -34,7 +34,16 @@ sp_status spi_leaders_find(spi_pool *pool, const spi_nodes *nodes, int threads,
 
 #define SPI_SEPARATOR 2
 /* shore[v] becomes 0, 1 or SPI_SEPARATOR, with no edge from 0 to 1: the best of `attempts`. */
-sp_status spi_graph_separate(const spi_graph *g, int attempts, int8_t *shore);
+sp_status spi_graph_separate(const spi_graph *g, int attempts, int threads, int8_t *shore);
+
+typedef struct {
+    spi_graph graph;
+    int32_t *strength; /* of each edge; NULL means 1 */
+} spi_linked_graph;
+
+/* image[v] becomes the coarse vertex that holds v. Each `attempt` pairs them differently. */
+sp_status spi_graph_coarsen(spi_pool *pool, const spi_linked_graph *fine, int attempt, int threads,
+                            int32_t *image, spi_linked_graph *coarse);
 
 /* What refining a separator works with, sized for the finest graph. */
 typedef struct {
