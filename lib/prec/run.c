@@ -1,6 +1,7 @@
 /* Running a program that has been set up. */
 #include "prec/executor.h"
 
+#include "core/parallel.h"
 #include "sparse/vector.h"
 
 static spi_space register_space(const spi_executor *executor, spi_register which)
@@ -151,12 +152,12 @@ sp_status spi_executor_apply(spi_executor *executor, int count, int64_t stride, 
     const int32_t n = saddle->velocity.size, *velocity = saddle->velocity.index;
     const int32_t m = saddle->pressure.size, *pressure = saddle->pressure.index;
     const int64_t length = executor->offset[SPI_REGISTERS];
+    const int threads = spi_threads_for(space.threads, m);
     for (int v = 0; v < count; v++) {
         double *registers = executor->registers + v * length;
-        for (int32_t q = 0; q < n; q++)
-            registers[q] = factor * r[v * stride + velocity[q]];
-        for (int32_t q = 0; q < m; q++)
-            registers[n + q] = factor * r[v * stride + pressure[q]];
+        SPI_FOR_EACH(threads, int32_t, q, n, registers[q] = factor * r[v * stride + velocity[q]]);
+        SPI_FOR_EACH(threads, int32_t, q, m,
+                     registers[n + q] = factor * r[v * stride + pressure[q]]);
         spi_clear((spi_space){length - space.size, 1}, registers + space.size);
     }
     for (int k = 0; k < steps; k++)
@@ -164,10 +165,8 @@ sp_status spi_executor_apply(spi_executor *executor, int count, int64_t stride, 
             run_step(executor, &executor->bound[transpose ? steps - 1 - k : k], count, transpose));
     for (int v = 0; v < count; v++) {
         const double *registers = executor->registers + v * length;
-        for (int32_t q = 0; q < n; q++)
-            z[v * stride + velocity[q]] = registers[q];
-        for (int32_t q = 0; q < m; q++)
-            z[v * stride + pressure[q]] = registers[n + q];
+        SPI_FOR_EACH(threads, int32_t, q, n, z[v * stride + velocity[q]] = registers[q]);
+        SPI_FOR_EACH(threads, int32_t, q, m, z[v * stride + pressure[q]] = registers[n + q]);
     }
     return SP_STATUS_OK;
 }
