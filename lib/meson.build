@@ -55,7 +55,7 @@ sources = backend_sources + files(
   'factor/multigrid/aggregate.c', 'factor/multigrid/blocks.c', 'factor/multigrid/cells.c',
   'factor/multigrid/cycle.c', 'factor/multigrid/galerkin.c', 'factor/multigrid/hierarchy.c', 'factor/multigrid/layout.c',
   'factor/multigrid/multigrid.c', 'factor/multigrid/phases.c', 'factor/multigrid/smoother.c',
-  'factor/multigrid/share.c', 'factor/multigrid/vertices.c',
+  'factor/multigrid/share.c', 'factor/multigrid/stabilise.c', 'factor/multigrid/vertices.c',
   'factor/static/leaders.c', 'factor/static/nodes.c', 'factor/static/order.c',
   'factor/static/refine.c', 'factor/static/schedule.c', 'factor/static/separate.c',
   'factor/static/solve.c', 'factor/static/static.c', 'factor/static/symbolic.c',

@@ -4,6 +4,7 @@
  *   layout.c     which unknowns share a node
  *   vertices.c   the first coarsening of mixed elements, to their vertices
  *   cells.c      what that needs of a pattern whose zeros were dropped
+ *   stabilise.c  what makes the equal orders on those vertices stable
  *   aggregate.c  every other coarsening
  *   phases.c     an order of the nodes in which threads can share the smoother
  *   hierarchy.c  all that depends on the pattern, kept from one matrix to the next
@@ -132,7 +133,7 @@ sp_status spi_find_vertices(spi_pool *pool, const spi_csr *graph, int32_t pressu
 sp_status spi_complete_cells(spi_pool *pool, const spi_csr *graph, int32_t velocities,
                              const int32_t *degree, int threads, spi_csr *complete);
 /* Adds to the first coarse matrix of mixed elements what makes its equal orders stable. */
-void spi_stabilise_vertices(const spi_multigrid *self);
+sp_status spi_stabilise_vertices(const spi_multigrid *self);
 
 /* Builds self->hierarchy, and the values with it. */
 sp_status spi_hierarchy_build(spi_multigrid *self);

@@ -1,0 +1,85 @@
+/* Equal orders are not stable. As in the MINI element, the velocities that the vertices lack leave
+ * a Laplacian on the coarse pressures. Here each ties the pressures that it touches to its owners.
+ * Half or twice as much does about as well. */
+#include "factor/multigrid/multigrid.h"
+
+#include "core/parallel.h"
+
+#include <math.h>
+
+/* Eliminating the velocities at node i would leave G' inverse(A) G among the coarse pressures that
+ * it touches. This is its diagonal for the one at entry p of A P, in the host's units. */
+static double condensed(const spi_multigrid *self, int32_t i, int64_t p)
+{
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_level *fine = &self->level[0];
+    const int64_t width = hierarchy->width, pressure = width - 1;
+    const float *gradient = spi_block(&fine->product, p) + pressure * width,
+                *own = spi_block(&fine->matrix, hierarchy->grid[0].diagonal[i]);
+    const double unit =
+        hierarchy->grid[1].constant[fine->product.pattern.col[p] * width + pressure];
+    float sum = 0;
+    for (int s = 0; s < pressure; s++)
+        if (gradient[s] != 0 && hierarchy->grid[0].constant[i * width + s] != 0 &&
+            own[s * width + s] != 0)
+            sum += gradient[s] * gradient[s] / fabsf(own[s * width + s]);
+    return sum * unit * unit;
+}
+
+/* The ties of the nodes that coarse node v owns, by the entries of its row. place[] is the thread's
+ * own. */
+static void gather_ties(const spi_multigrid *self, int32_t v, int32_t *place, double *tie)
+{
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_csr *owners = &hierarchy->grid[0].interpolation.pattern,
+                  *owned = &hierarchy->grid[0].restriction.pattern,
+                  *touched = &hierarchy->grid[0].product, *coarse = &hierarchy->grid[1].pattern;
+    for (int64_t p = coarse->start[v]; p < coarse->start[v + 1]; p++)
+        place[coarse->col[p]] = (int32_t)(p - coarse->start[v]);
+    for (int64_t e = owned->start[v]; e < owned->start[v + 1]; e++) {
+        const int32_t i = owned->col[e];
+        const int64_t count = owners->start[i + 1] - owners->start[i];
+        if (count < 2 || (hierarchy->foreign && hierarchy->foreign[(int64_t)i * hierarchy->width]))
+            continue;
+        for (int64_t p = touched->start[i]; p < touched->start[i + 1]; p++)
+            tie[coarse->start[v] + place[touched->col[p]]] += condensed(self, i, p) / (double)count;
+    }
+}
+
+/* Subtracts weight (p(v) - p(w))^2 for each tie of v, as far as that falls in row v. */
+static void tie_pressures(const spi_multigrid *self, int32_t v, const double *tie)
+{
+    const spi_grid *grid = &self->hierarchy->grid[1];
+    const spi_blocks *coarse = &self->level[1].matrix;
+    const int64_t width = coarse->width, corner = width * width - 1;
+    const double of_v = grid->constant[(v + 1) * width - 1];
+    for (int64_t p = grid->pattern.start[v]; p < grid->pattern.start[v + 1]; p++) {
+        const int32_t w = grid->pattern.col[p];
+        const double of_w = grid->constant[(w + 1) * width - 1];
+        if (v == w || of_v == 0 || of_w == 0)
+            continue;
+        const double weight = tie[p] + tie[spi_csr_find(&grid->pattern, w, v)];
+        spi_block(coarse, grid->diagonal[v])[corner] -= (float)(weight / of_v / of_v);
+        spi_block(coarse, p)[corner] += (float)(weight / of_v / of_w);
+    }
+}
+
+sp_status spi_stabilise_vertices(const spi_multigrid *self)
+{
+    SPI_SCRATCH(scratch);
+    const spi_csr *coarse = &self->hierarchy->grid[1].pattern;
+    const int parts = spi_threads_for(self->base.settings.threads, spi_csr_count(coarse));
+    double *tie = SPI_ZEROS(&scratch, double, spi_csr_count(coarse));
+    int32_t *places = SPI_NEW(&scratch, int32_t, (int64_t)parts * coarse->rows);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_PARALLEL_FOR(parts)
+    for (int part = 0; part < parts; part++)
+        for (int32_t v = spi_csr_part(coarse, part, parts),
+                     end = spi_csr_part(coarse, part + 1, parts);
+             v < end; v++)
+            gather_ties(self, v, places + (int64_t)part * coarse->rows, tie);
+    SPI_PARALLEL_FOR(parts)
+    for (int32_t v = 0; v < coarse->rows; v++)
+        tie_pressures(self, v, tie);
+    return SP_STATUS_OK;
+}
