@@ -17,6 +17,8 @@ static const double single_flops_per_second[] = {
 #define FLAT_FLOPS 5.0
 /* A mesh is solid if that search ends within this multiple of sqrt(n) levels. */
 #define SOLID_LEVELS 0.5
+/* No level of a flat mesh has this multiple of sqrt(n) unknowns, so the search ends at one. */
+#define SOLID_WIDTH 20
 /* The peak is about this many bytes for each flops^(2/3), and for each entry. */
 #define FRONT_BYTES 20
 #define ENTRY_BYTES 15
@@ -61,10 +63,10 @@ double spi_model_factor_seconds(const spi_executor *executor)
            spi_executor_peak(executor) / NEW_BYTES_PER_SECOND;
 }
 
-/* Searches breadth first from `root`, and returns the number of levels. Only the first velocity of
- * a node is followed, and no row so long that it would join distant parts. */
-static int32_t search(const spi_saddle *saddle, int32_t root, int32_t *queue, int8_t *seen,
-                      int32_t *reached)
+/* Searches breadth first from `root`, and returns the mean width of a level, or 0 if it reached too
+ * little. Only the first velocity of a node is followed, and no row so long that it would join
+ * distant parts. */
+static double search(const spi_saddle *saddle, int32_t root, int32_t *queue, int8_t *seen)
 {
     const spi_csr k = *saddle->k;
     const double longest = fmax(1000, 10 * sqrt(k.rows));
@@ -73,6 +75,8 @@ static int32_t search(const spi_saddle *saddle, int32_t root, int32_t *queue, in
     for (int32_t head = 0, level_end = 0; head < tail; head++) {
         const int32_t i = queue[head];
         if (head == level_end) {
+            if (tail - head > SOLID_WIDTH * sqrt(k.rows))
+                return tail - head;
             levels++;
             level_end = tail;
         }
@@ -85,8 +89,7 @@ static int32_t search(const spi_saddle *saddle, int32_t root, int32_t *queue, in
             seen[k.col[p]] = 1;
         }
     }
-    *reached = tail;
-    return levels;
+    return tail > k.rows / 10 ? (double)tail / levels : 0;
 }
 
 /* The share of the unknowns that are bubbles: their neighbours in other nodes all have far longer
@@ -114,14 +117,13 @@ static sp_status measure_width(const spi_saddle *saddle, double *width)
     *width = sqrt(n);
     if (saddle->components == 2)
         return SP_STATUS_OK;
-    int32_t *queue = SPI_NEW(&scratch, int32_t, (int64_t)n + 1), root = 0, reached;
+    int32_t *queue = SPI_NEW(&scratch, int32_t, (int64_t)n + 1), root = 0;
     int8_t *seen = SPI_ZEROS(&scratch, int8_t, n);
     SPI_TRY(spi_pool_status(&scratch));
     while (root < n - 1 && (saddle->fixed[root] || (saddle->node && saddle->node[root] != root)))
         root++;
-    const double levels = search(saddle, root, queue, seen, &reached);
-    if (reached > n / 10)
-        *width = reached / levels;
+    const double found = search(saddle, root, queue, seen);
+    *width = found > 0 ? found : *width;
     return SP_STATUS_OK;
 }
 
