@@ -16,6 +16,9 @@
  * but never lower than a cycle can resolve. */
 #define MARGIN 0.3
 #define DEEPEST_CYCLE 1e-7
+/* If the recurrence met the tolerance and the true residual did not, the rest is mostly round-off.
+ * The next cycle then gains this much, and does not end at its first step. */
+#define AFTER_DRIFT 0.1
 /* A step that leaves more than this share of the residual has stalled. */
 #define STALL 0.9
 /* If round-off alone is this much of b, K is singular to working precision. */
@@ -168,6 +171,8 @@ static sp_status review(spi_solve *s, const double *r, double *excess, bool *sto
         *stop |= s->quality.backward_error <= SPI_ROUND_OFF &&
                  (!spi_options_given(&s->krylov->options, SPI_KRYLOV_RTOL) ||
                   s->krylov->outcome.scaled_residual > DROWNED);
+        if (s->automatic && s->strict && it->claimed)
+            s->target = spi_norm(s->space, s->balance, r) * AFTER_DRIFT;
     }
     keep_if_best(s, *excess);
     return SP_STATUS_OK;

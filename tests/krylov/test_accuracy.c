@@ -236,7 +236,22 @@ TEST(no_method_succeeds_with_a_wrong_field_in_any_units)
     EXPECT(successes > 10 * seeds * COUNT(specs), "only %d solves succeed", successes);
 }
 
-RUN_TESTS(CASE(darcy_flow_through_tight_layers), CASE(a_short_time_step), CASE(si_units),
+/* Round-off in K x lies somewhere in this range of tolerances. Cycles that aim just below one would
+ * end in vain there, and leave a right x looking like a failure of the method. */
+TEST(a_residual_that_hovers_at_the_tolerance_is_no_failure)
+{
+    const specimen m = model_staggered(12, false, 1, 1e4);
+    sp_system *system = system_of_dense(m.k, m.field);
+    sp_prec *prec = prec_of(system, "auto inner=multigrid");
+    for (int k = 0; k < 60; k++) {
+        sp_krylov *krylov = krylov_of(system, prec, text("auto rtol=%g", pow(10, -10 - k / 20.0)));
+        if (sp_krylov_solve(krylov, m.b, TEMPORARY(double, m.k.n)) != SP_STATUS_OK)
+            EXPECT(strstr(sp_status_message(), "x is at round-off"), "%s", sp_status_message());
+    }
+}
+
+RUN_TESTS(CASE(a_residual_that_hovers_at_the_tolerance_is_no_failure),
+          CASE(darcy_flow_through_tight_layers), CASE(a_short_time_step), CASE(si_units),
           CASE(a_penalty_as_a_boundary_integral), CASE(round_off_is_success_unless_rtol_was_given),
           CASE(a_singular_or_indefinite_leading_block), CASE(a_field_that_vanishes),
           CASE(the_statistics_are_those_of_x),
