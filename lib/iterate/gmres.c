@@ -6,6 +6,8 @@
 
 /* The reduction beyond which the recurrence no longer follows the true residual. */
 #define DEEPEST 1e-14
+/* A cycle that gains this much in its kept steps has little use for a longer basis. */
+#define BRISK 1e-2
 
 static bool keeps(const spi_iteration *it, int64_t j)
 {
@@ -160,6 +162,8 @@ sp_status spi_gmres(spi_iteration *it, const double *b, double *x, double *r)
          * residual can gain more. */
         if (!(norm > DBL_EPSILON * h[j]) || fabs(work->g[j + 1]) < DEEPEST * first)
             end = it->claimed = true;
+        end |=
+            it->restarts_early && j + 1 == SPI_KEPT_STEPS && fabs(work->g[j + 1]) < BRISK * first;
     }
     if (j > 0)
         it->amplification = fmax(it->renewed ? 0 : it->amplification, inverse_norm(work, j));

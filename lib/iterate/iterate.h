@@ -51,6 +51,7 @@ struct spi_iteration {
     const double *weight;         /* GMRES and BiCGStab minimise |weight .* r|; or NULL */
     const double *known_residual; /* of the x that the next run starts from; or NULL */
     int64_t max_steps, restart;
+    bool restarts_early; /* GMRES may, for as long as it converges briskly */
     bool flexible, left;
     spi_workspace *work;
 

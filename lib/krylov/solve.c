@@ -272,6 +272,7 @@ static sp_status begin(sp_krylov *krylov, const spi_krylov_method *method, const
         .purge = s->saddle ? purge : NULL,
         .max_steps = (int64_t)option[SPI_KRYLOV_MAX_ITERATIONS].number,
         .restart = restart_of(s),
+        .restarts_early = s->automatic && !spi_options_given(&krylov->options, SPI_KRYLOV_RESTART),
         .flexible = method->traits & SPI_FLEXIBLE,
         .left = option[SPI_KRYLOV_SIDE].word != 0,
         .work = &krylov->work};
