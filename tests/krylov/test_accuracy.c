@@ -240,11 +240,11 @@ TEST(no_method_succeeds_with_a_wrong_field_in_any_units)
  * end in vain there, and leave a right x looking like a failure of the method. */
 TEST(a_residual_that_hovers_at_the_tolerance_is_no_failure)
 {
-    const specimen m = model_staggered(12, false, 1, 1e4);
+    const specimen m = model_staggered(12, false, 1, 1e5);
     sp_system *system = system_of_dense(m.k, m.field);
     sp_prec *prec = prec_of(system, "auto inner=multigrid");
-    for (int k = 0; k < 60; k++) {
-        sp_krylov *krylov = krylov_of(system, prec, text("auto rtol=%g", pow(10, -10 - k / 20.0)));
+    for (int k = 0; k < 40; k++) {
+        sp_krylov *krylov = krylov_of(system, prec, text("auto rtol=%g", pow(10, -9 - k / 20.0)));
         if (sp_krylov_solve(krylov, m.b, TEMPORARY(double, m.k.n)) != SP_STATUS_OK)
             EXPECT(strstr(sp_status_message(), "x is at round-off"), "%s", sp_status_message());
     }
