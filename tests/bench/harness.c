@@ -58,6 +58,12 @@ void sample_save(const sample *s, const char *path)
     transfer_sample(path, true, &view);
 }
 
+void sample_load(sample *s, const char *path)
+{
+    *s = (sample){0};
+    transfer_sample(path, false, s);
+}
+
 static double status_mebibytes(const char *key)
 {
     char line[256];
@@ -102,7 +108,7 @@ void measure(const solver *s, const char *path)
 {
     static sample system;
     static double *x;
-    transfer_sample(path, false, &system);
+    sample_load(&system, path);
     x = ALLOCATE(double, system.k.rows);
     if (s->prepare)
         s->prepare(&system);

@@ -16,6 +16,7 @@ typedef struct {
 } sample;
 
 void sample_save(const sample *s, const char *path);
+void sample_load(sample *s, const char *path);
 
 typedef struct {
     /* Untimed: brings the system into the form in which a host of this solver would hold it. */

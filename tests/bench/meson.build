@@ -1,6 +1,7 @@
 harness = static_library('harness', 'harness.c', dependencies: [splitprec_dep, problems_dep])
-if 'umfpack' in backends
-  executable('worker', 'worker.c', link_with: harness, dependencies: [internal_dep, problems_dep])
+if 'umfpack' in backends and host_machine.system() == 'linux'
+  executable('worker', 'worker.c', link_with: harness,
+    dependencies: [internal_dep, problems_dep, cc.find_library('dl', required: false)])
 endif
 smumps = cc.find_library('smumps', has_headers: 'smumps_c.h', required: false)
 if petsc.found() and smumps.found()

@@ -25,6 +25,8 @@ class Setting:
 
 
 OURS = Setting("splitprec", "auto", "worker", "splitprec", "auto", "plain")
+MANY = replace(OURS, kind="many")
+PHASES = replace(OURS, kind="phases")
 TIGHT = replace(OURS, kind="tight")
 PLUGIN = Setting("plug-in", "auto", "petsc-worker", "fields",
                  "-ksp_type preonly -pc_type splitprec -ksp_view", ranks=2, threads=1)
@@ -45,20 +47,20 @@ def amg(field):
     return prefix + "type hypre" + "".join(f"{prefix}hypre_boomeramg_{o}" for o in options)
 
 
-def mumps(symmetric):
+def mumps(symmetric, threads):
     """For MUMPS, Cholesky is an indefinite LDL'."""
     return [
         Setting("MUMPS", f"{'LU' if factor == 'lu' else 'LDLᵀ'}, {ordering}", "petsc-worker",
                 "direct", f"-ksp_type preonly -pc_type {factor} -pc_factor_mat_solver_type mumps"
                 f" -mat_mumps_icntl_7 {code} -mat_mumps_icntl_14 100"
-                + (" -symmetric" if factor == "cholesky" else ""), "pinned")
+                + (" -symmetric" if factor == "cholesky" else ""), "pinned", threads=threads)
         for factor in ["cholesky"] * symmetric + ["lu"]
         for ordering, code in (("AMF", 2), ("PORD", 4))
     ]
 
 
 def in_single(setting):
-    return replace(setting, family="MUMPS single", kind="single", ranks=1, threads=2)
+    return replace(setting, family="MUMPS single", kind="single")
 
 
 def refined(setting):
@@ -67,10 +69,9 @@ def refined(setting):
 
 def fieldsplit(mass_suits):
     """The likely winners come first, so that they cut the others' runs short."""
-    choices = [("BoomerAMG + mass", "mass", amg("u") + " -fieldsplit_p_pc_type bjacobi")]
-    choices = choices * mass_suits + [
+    choices = [
         ("ILU(0) + selfp", "fields", f"{SELFP} -fieldsplit_u_pc_type bjacobi" + amg("p")),
         ("BoomerAMG + selfp", "fields", SELFP + amg("u") + amg("p")),
-    ]
+    ] + mass_suits * [("BoomerAMG + mass", "mass", amg("u") + " -fieldsplit_p_pc_type bjacobi")]
     return [Setting("fieldsplit", name, "petsc-worker", kind, f"{SCHUR} {options}").on(2)
             for name, kind, options in choices]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.io import mmwrite
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 MEDIUM, LARGE = 72_000, 500_000
@@ -138,6 +139,15 @@ class System:
             np.r_[self.fields[order], rank[order]].astype(np.int32).tofile(file)
         self.files[form, ranks] = path, order
         return path, order
+
+    def folder(self):
+        """As the command reads blocks. The velocities have to come first, and C has to be zero."""
+        folder, n = self.scratch / "blocks", np.count_nonzero(~self.pressure)
+        folder.mkdir(exist_ok=True)
+        for name, a in {"A": self.k[:n, :n], "Bt": self.k[:n, n:], "B": self.k[n:, :n],
+                        "Q": self.mass, "rhs": self.rhs[:, None]}.items():
+            mmwrite(folder / f"{name}.mtx", a, precision=17, symmetry="general")
+        return folder
 
     def error(self, x, reference):
         """The largest relative error of the velocity or the pressure, modulo the null space. The

@@ -1,9 +1,11 @@
 /* The benchmark's worker for splitprec and UMFPACK:
  *   worker generate PROBLEM FILE
- *   worker splitprec|tight SPEC FILE
+ *   worker splitprec|tight|many|phases SPEC FILE
  *   worker umfpack default|symmetric|dissection FILE */
 #include "harness.h"
 
+#include <dlfcn.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,6 +13,8 @@
 
 static const char *variant;
 static bool tight;
+static sp_system *saddle;
+static sp_prec *prec;
 static sp_krylov *krylov;
 
 static void check(sp_status status)
@@ -19,22 +23,25 @@ static void check(sp_status status)
         give_up(sp_status_message());
 }
 
+static void assemble(const sample *p)
+{
+    const matrix *k = &p->k, *q = &p->mass;
+    check(sp_system_create(&saddle));
+    check(sp_system_set_csr(saddle, SP_BLOCK_K, k->rows, k->cols, k->start, k->col, k->val, 0));
+    if (q->rows > 0)
+        check(sp_system_set_csr(saddle, SP_BLOCK_PRESSURE_MASS, q->rows, q->cols, q->start, q->col,
+                                q->val, 0));
+    check(sp_system_set_fields(saddle, p->k.rows, p->field));
+    check(sp_system_assemble(saddle));
+    check(sp_prec_create(saddle, variant, &prec));
+    check(sp_krylov_create(saddle, prec, tight ? "auto rtol=1e-11 max_iterations=150" : NULL,
+                           &krylov));
+}
+
 static void setup_ours(const sample *p)
 {
-    sp_system *system;
-    sp_prec *prec;
-    check(sp_system_create(&system));
-    const matrix *k = &p->k, *q = &p->mass;
-    check(sp_system_set_csr(system, SP_BLOCK_K, k->rows, k->cols, k->start, k->col, k->val, 0));
-    if (q->rows > 0)
-        check(sp_system_set_csr(system, SP_BLOCK_PRESSURE_MASS, q->rows, q->cols, q->start, q->col,
-                                q->val, 0));
-    check(sp_system_set_fields(system, p->k.rows, p->field));
-    check(sp_system_assemble(system));
-    check(sp_prec_create(system, variant, &prec));
+    assemble(p);
     check(sp_prec_setup(prec));
-    check(sp_krylov_create(system, prec, tight ? "auto rtol=1e-11 max_iterations=150" : NULL,
-                           &krylov));
 }
 
 static int solve_ours(const sample *p, double *x)
@@ -44,6 +51,77 @@ static int solve_ours(const sample *p, double *x)
     check(tight && status == SP_STATUS_NOT_CONVERGED ? SP_STATUS_OK : status);
     check(sp_krylov_get_integer(krylov, "iterations", &steps));
     return (int)steps;
+}
+
+/* Sixteen right-hand sides, which are b with smooth disturbances: one by one, and in one call. */
+static void time_many(const sample *p)
+{
+    enum { COUNT = 16, ROUNDS = 7 };
+    const int64_t n = p->k.rows;
+    double *b = ALLOCATE(double, n *COUNT), *x = ALLOCATE(double, n *COUNT),
+           best[2] = {INFINITY, INFINITY};
+    setup_ours(p);
+    for (int v = 0; v < COUNT; v++) {
+        for (int64_t i = 0; i < n; i++)
+            x[i] = 1e-2 * sin(1e-3 * (v + 1) * (double)i);
+        check(sp_system_multiply(saddle, x, b + v * n, 0));
+        for (int64_t i = 0; i < n; i++)
+            b[v * n + i] += p->rhs[i];
+    }
+    for (int round = 0; round < 2 * ROUNDS; round++) {
+        const int together = round % 2, batch = together ? COUNT : 1;
+        const double start = seconds_now();
+        for (int v = 0; v < COUNT; v += batch)
+            check(sp_krylov_solve_many(krylov, batch, n, b + v * n, x + v * n, 0));
+        best[together] = fmin(best[together], seconds_now() - start);
+    }
+    printf("{\"apart\": %g, \"together\": %g}\n", best[0], best[1]);
+    free(b);
+    free(x);
+}
+
+/* This stands between the library and GNU OpenMP. */
+static double shared_seconds;
+typedef void region(void (*run)(void *), void *data, unsigned threads, unsigned flags);
+region GOMP_parallel;
+
+void GOMP_parallel(void (*run)(void *), void *data, unsigned threads, unsigned flags)
+{
+    static region *real;
+    if (!real)
+        *(void **)&real = dlsym(dlopen("libgomp.so.1", RTLD_NOW), "GOMP_parallel");
+    const double start = seconds_now();
+    real(run, data, threads, flags);
+    if (threads > 1)
+        shared_seconds += seconds_now() - start;
+}
+
+/* Each phase's time, and the part of it in parallel regions. A first round warms the memory. */
+static void time_phases(const sample *p)
+{
+    static const char *const names[] = {"assemble", "analyse", "factor", "solve"};
+    double *x = ALLOCATE(double, p->k.rows);
+    for (int step = 0; step < 8; step++) {
+        const int phase = step % 4;
+        const double start = seconds_now();
+        shared_seconds = 0;
+        if (phase == 0)
+            assemble(p);
+        else
+            check(phase == 1   ? sp_prec_analyse(prec)
+                  : phase == 2 ? sp_prec_factor(prec)
+                               : sp_krylov_solve(krylov, p->rhs, x));
+        if (step >= 4)
+            printf("%s\"%s\": [%g, %g]", phase == 0 ? "{" : ", ", names[phase],
+                   seconds_now() - start, shared_seconds);
+        if (phase == 3) {
+            sp_krylov_destroy(krylov);
+            sp_prec_destroy(prec);
+            sp_system_destroy(saddle);
+        }
+    }
+    puts("}");
+    free(x);
 }
 
 /* Our rows are UMFPACK's columns, so it solves with the transpose of what it factors. */
@@ -90,7 +168,7 @@ static int solve_umfpack(const sample *p, double *x)
 int main(int argc, char **argv)
 {
     if (argc != 4)
-        give_up("usage: worker generate|splitprec|tight|umfpack VARIANT FILE");
+        give_up("usage: worker generate|splitprec|tight|many|phases|umfpack VARIANT FILE");
     variant = argv[2];
     if (strcmp(argv[1], "generate") == 0) {
         char error[2048];
@@ -106,6 +184,10 @@ int main(int argc, char **argv)
         problem_free(&p);
     } else if (strcmp(argv[1], "umfpack") == 0) {
         measure(&(solver){prepare_umfpack, setup_umfpack, solve_umfpack}, argv[3]);
+    } else if (strcmp(argv[1], "many") == 0 || strcmp(argv[1], "phases") == 0) {
+        static sample s;
+        sample_load(&s, argv[3]);
+        (strcmp(argv[1], "many") == 0 ? time_many : time_phases)(&s);
     } else {
         tight = strcmp(argv[1], "tight") == 0;
         measure(&(solver){NULL, setup_ours, solve_ours}, argv[3]);
