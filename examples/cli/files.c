@@ -169,6 +169,9 @@ double *read_vectors(const char *path, int64_t size, int64_t *columns)
         fail("%s is %" PRId64 " x %" PRId64 ", but the system needs a vector of %" PRId64, path,
              f.rows, f.cols, size);
     double *values = ALLOCATE(double, f.rows *f.cols);
+    /* A sum that starts from -0 keeps the sign of a zero. */
+    for (int64_t k = counted; k < f.count; k++)
+        values[f.col[k] * f.rows + f.row[k]] = -0.0;
     for (int64_t k = counted; k < f.count; k++)
         values[f.col[k] * f.rows + f.row[k]] += f.values[k];
     memmove(values, values + counted, (size_t)(counted * size) * sizeof *values);
