@@ -27,7 +27,6 @@ static bool afford(size_t bytes)
         return false;
     }
     budget->used += (double)bytes;
-    budget->peak = SPI_MAX(budget->peak, budget->used);
     return true;
 }
 

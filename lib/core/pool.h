@@ -42,7 +42,7 @@ spi_pool spi_pool_take(spi_pool *pool);
  * its limit is refused as SP_STATUS_MEMORY_LIMIT. That bounds work whose needs are not known until
  * it is done, such as an analysis. */
 typedef struct {
-    double limit, used, peak;
+    double limit, used;
     double refused; /* what would have been in use with the array that was refused; or 0 */
 } spi_budget;
 

@@ -35,13 +35,15 @@ static const char *const factored_blocks = "schur_triangular precision=single";
  * singular or indefinite one. A zero on its diagonal leaves the size of the shift a guess, which
  * single precision cannot bear, and which makes the pressure weights too large. */
 enum { REGULAR = 1, SINGULAR = 2, ZERO_DIAGONAL = 4, ANY_A = 7 };
+static const char in_single[] = "rmgss beta=1e-5 scaling=diagonal precision=single inner=static",
+                  in_double[] = "rmgss beta=1e-8 scaling=diagonal precision=double inner=static";
 static const struct {
     const char *spec;
     int suits;
 } splittings[] = {
-    {"rmgss beta=1e-5 scaling=diagonal precision=single inner=static", REGULAR},
+    {in_single, REGULAR},
     {"gss alpha=1e-5 beta=1e-5 scaling=diagonal precision=single inner=static", SINGULAR},
-    {"rmgss beta=1e-8 scaling=diagonal precision=double inner=static", REGULAR},
+    {in_double, REGULAR},
     {"gss alpha=1e-6 beta=1e-10 scaling=diagonal precision=double inner=static", ZERO_DIAGONAL},
     {"gss alpha=1e-8 beta=1e-8 scaling=diagonal precision=double inner=static", ANY_A},
     {"rmgss beta=1e-10 scaling=diagonal precision=double inner=umfpack", ANY_A},
@@ -66,7 +68,7 @@ static sp_status add_rung(const spi_request *request, const char *text, spi_ladd
 
 sp_status spi_ladder_splitting(const spi_spec *host, bool single, spi_spec *spec)
 {
-    SPI_TRY(overlay(splittings[single ? 0 : 2].spec, host, spec));
+    SPI_TRY(overlay(single ? in_single : in_double, host, spec));
     spec->options.value[SPI_INNER].word = SPI_INNER_STATIC;
     spec->options.value[SPI_PRECISION].word = single ? SPI_PRECISION_SINGLE : SPI_PRECISION_DOUBLE;
     return SP_STATUS_OK;
@@ -105,7 +107,7 @@ static sp_status add_splittings(const spi_request *request, spi_ladder *ladder)
             SPI_TRY(add_rung(request, splittings[k].spec, ladder));
     }
     /* Options that exclude every rung contradict each other, as the first will say. */
-    return ladder->count > 0 ? SP_STATUS_OK : add_rung(request, splittings[0].spec, ladder);
+    return ladder->count > 0 ? SP_STATUS_OK : add_rung(request, in_single, ladder);
 }
 
 /* Analyses one method, within the limit. */
