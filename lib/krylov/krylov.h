@@ -97,7 +97,7 @@ bool spi_batch_suits(const sp_krylov *krylov, bool transpose);
 /* For at most SPI_WIDE_BATCH vectors. `room` holds SPI_BATCH_ROOM, and the results lie in it. */
 #define SPI_BATCH_ROOM (4 * SPI_WIDE_BATCH)
 sp_status spi_batch_start(sp_krylov *krylov, int count, int64_t stride, const double *b,
-                          double *room, spi_head_start *head);
+                          double *room, spi_head_start *start);
 
 /* One right-hand side, whose arguments have been checked. */
 sp_status spi_krylov_run(sp_krylov *krylov, const spi_krylov_method *method, const double *b,

@@ -119,9 +119,10 @@ static void assemble_matrix(const spi_numeric *numeric, int32_t s, const front *
     for (int32_t from = ROW_BATCH * team.rank; from < f->pivots; from += turn) {
         const int32_t to = SPI_MIN(from + ROW_BATCH, f->pivots),
                       least = first + (f->sides == 1 ? from : 0);
+        int rows = 0;
         for (int32_t j = from; j < to; j++)
-            add_row(numeric, &b, j - from, first + j, j);
-        enter_rows(numeric, f, &b, to - from, least, symbolic->size - least, team.place);
+            add_row(numeric, &b, rows++, first + j, j);
+        enter_rows(numeric, f, &b, rows, least, symbolic->size - least, team.place);
         for (int32_t j = from; j < to; j++) {
             const int32_t row = symbolic->order[first + j];
             *panel_entry(f, 0, (uint32_t)j, (uint32_t)j) +=
