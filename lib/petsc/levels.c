@@ -8,6 +8,7 @@
 #include "petsc/subdomain.h"
 
 #include "factor/multigrid/share.h"
+#include "prec/operands.h"
 
 /* A level with fewer unknowns for each rank is factored, since it would be mostly overlap. */
 #define LEAST_SHARE 100
@@ -40,15 +41,8 @@ static sp_status create_share(spi_levels *self, const plan *p, double beta)
     SPI_TRY(spi_pool_status(&self->pool));
     for (PetscInt i = 0; i < part->size; i++)
         shift[i] = saddle->is_pressure[i] ? beta * saddle->weight[i] : 0;
-    const spi_stage stage = {.a = saddle->k,
-                             .shift = shift,
-                             .row_scale = saddle->row_scale,
-                             .col_scale = saddle->col_scale,
-                             .is_pressure = saddle->is_pressure,
-                             .node = saddle->node,
-                             .field = saddle->field,
-                             .fixed = saddle->fixed,
-                             .group = saddle->group};
+    spi_stage stage = spi_whole_stage(saddle);
+    stage.shift = shift;
     return spi_share_create(&stage, &p->settings, (int32_t)part->offset, (int32_t)part->owned,
                             &self->share);
 }

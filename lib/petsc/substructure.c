@@ -4,6 +4,7 @@
 #include "petsc/subdomain.h"
 
 #include "factor/static/condense.h"
+#include "prec/operands.h"
 
 struct spi_substructure {
     const spi_subdomain *part;
@@ -131,14 +132,7 @@ static sp_status factor_interior(spi_substructure *self, const double *mark, con
                            leans_on_interface(saddle, mark, self->members.index[q]));
         shift[q] = shift_of(self, self->members.index[q]);
     }
-    const spi_stage whole = {.a = saddle->k,
-                             .row_scale = saddle->row_scale,
-                             .col_scale = saddle->col_scale,
-                             .is_pressure = saddle->is_pressure,
-                             .node = saddle->node,
-                             .field = saddle->field,
-                             .fixed = saddle->fixed,
-                             .group = saddle->group};
+    const spi_stage whole = spi_whole_stage(saddle);
     spi_stage stage;
     SPI_TRY(spi_stage_restrict(pool, &whole, self->members.size, self->members.index, &stage));
     stage.a = &self->matrix;

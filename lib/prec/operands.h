@@ -39,6 +39,19 @@ typedef struct {
 sp_status spi_build_stage(spi_operands *operands, const spi_step *step, bool velocities_first,
                           spi_built_stage *built);
 
+/* K as a stage, without its shift. */
+static inline spi_stage spi_whole_stage(const spi_saddle *saddle)
+{
+    return (spi_stage){.a = saddle->k,
+                       .row_scale = saddle->row_scale,
+                       .col_scale = saddle->col_scale,
+                       .is_pressure = saddle->is_pressure,
+                       .node = saddle->node,
+                       .field = saddle->field,
+                       .fixed = saddle->fixed,
+                       .group = saddle->group};
+}
+
 /* character.c: whether A is symmetric; is singular, which a shift of the pressures alone cannot
  * mend; has coefficients that jump; is like a mass matrix, as in Darcy flow or a short time step.
  */

@@ -154,14 +154,8 @@ static sp_status describe_rows(const spi_operands *operands, const spi_step *ste
     const spi_csr *matrix = stage->a, *null = &saddle->right_null;
     /* Without A the velocities of a node have nothing in common. */
     const bool paired = step->m.A != 0 || step->m.H != 0 || step->m.S != 0;
-    spi_stage whole = {.a = saddle->k,
-                       .row_scale = saddle->row_scale,
-                       .col_scale = saddle->col_scale,
-                       .is_pressure = saddle->is_pressure,
-                       .node = paired ? saddle->node : NULL,
-                       .field = saddle->field,
-                       .fixed = saddle->fixed,
-                       .group = saddle->group};
+    spi_stage whole = spi_whole_stage(saddle);
+    whole.node = paired ? whole.node : NULL;
     for (int32_t v = 0; v < null->rows; v++)
         whole.has_null_velocities |=
             !saddle->is_pressure[null->col[null->start[v]]] && step->target >= 0;
