@@ -62,6 +62,7 @@ foreach name : names
     link_args: name in ['core/allocation', 'prec/memory'] ? wrapping : [],
     dependencies: test_dependencies)
   test(name, program, env: environment, depends: [locale, navier_stokes], timeout: 600,
+    suite: name == 'prec/reference' ? 'papers' : [],
     workdir: meson.current_build_dir())
 endforeach
 

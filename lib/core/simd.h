@@ -6,9 +6,11 @@
 
 typedef enum { SPI_SIMD_AUTO, SPI_SIMD_PORTABLE, SPI_SIMD_AVX2, SPI_SIMD_AVX512 } spi_simd;
 
-#ifdef SPI_SANITIZED /* instrumenting unrolled loops takes the compiler minutes */
+#ifdef SPI_SANITIZED /* instrumenting unrolled and inlined loops takes the compiler minutes */
 #define SPI_UNROLL(count)
+#define SPI_INLINE static inline
 #else
+#define SPI_INLINE static inline __attribute__((always_inline))
 #define SPI_UNROLL(count) SPI_PRAGMA(GCC unroll count)
 #endif
 

@@ -12,7 +12,7 @@
 #include <immintrin.h>
 #endif
 
-#define INLINE static inline __attribute__((always_inline))
+#define INLINE SPI_INLINE
 /* NOLINTBEGIN(bugprone-macro-parentheses): `index` is declared. */
 #define EACH(index, count) \
     SPI_UNROLL(8)          \

@@ -20,7 +20,7 @@
 #define SPI_JOIN(name, isa, real) SPI_JOIN_(name, isa, real)
 #define VARIANT(name) SPI_JOIN(name, SPI_ISA, SPI_REAL)
 
-#define INLINE static inline __attribute__((always_inline))
+#define INLINE SPI_INLINE
 
 /* A tile of STRIPS vectors by COLUMNS columns fills the registers. */
 #if defined(__AVX512F__)
