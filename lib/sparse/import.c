@@ -120,6 +120,23 @@ static inline __attribute__((always_inline)) int copy_rows(spi_csr *a, int32_t f
     return (invalid ? INVALID : 0) | (descents ? UNSORTED : 0);
 }
 
+/* For entries that come row by row. Returns what copy_rows found. */
+static int copy_entries(spi_csr *a, const void *index, const double *values, int flags, int threads)
+{
+    const int parts = spi_threads_for(threads, spi_csr_count(a));
+    int found[SPI_MAX_THREADS], all = 0;
+    SPI_PARALLEL_FOR(parts)
+    for (int part = 0; part < parts; part++) {
+        const int32_t first = spi_csr_part(a, part, parts), end = spi_csr_part(a, part + 1, parts);
+        found[part] = flags & SP_FLAG_INDEX_64
+                          ? copy_rows(a, first, end, index, values, flags | SP_FLAG_INDEX_64)
+                          : copy_rows(a, first, end, index, values, flags & ~SP_FLAG_INDEX_64);
+    }
+    for (int part = 0; part < parts; part++)
+        all |= found[part];
+    return all;
+}
+
 static sp_status copy_compressed(spi_pool *pool, bool by_columns, int32_t lines, int32_t width,
                                  const void *start, const void *index, const double *values,
                                  int flags, int threads, spi_csr *a)
@@ -131,17 +148,7 @@ static sp_status copy_compressed(spi_pool *pool, bool by_columns, int32_t lines,
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "the index array or `values` is NULL");
     SPI_TRY(spi_csr_reserve(pool, a));
 
-    const int parts = spi_threads_for(threads, count);
-    int found[SPI_MAX_THREADS], all = 0;
-    SPI_PARALLEL_FOR(parts)
-    for (int part = 0; part < parts; part++) {
-        const int32_t first = spi_csr_part(a, part, parts), end = spi_csr_part(a, part + 1, parts);
-        found[part] = flags & SP_FLAG_INDEX_64
-                          ? copy_rows(a, first, end, index, values, flags | SP_FLAG_INDEX_64)
-                          : copy_rows(a, first, end, index, values, flags & ~SP_FLAG_INDEX_64);
-    }
-    for (int part = 0; part < parts; part++)
-        all |= found[part];
+    const int all = copy_entries(a, index, values, flags, threads);
     if (all & INVALID) {
         SPI_TRY(spi_check_indices(by_columns ? "row" : "column", index, count, width, flags));
         return spi_check_finite("`values`", count, values);
@@ -168,6 +175,33 @@ sp_status spi_import_compressed(spi_pool *pool, bool by_columns, int64_t rows, i
     return SP_STATUS_OK;
 }
 
+/* For triplets in any order. */
+static sp_status deal_entries(spi_csr *a, const void *row_index, const void *column_index,
+                              const double *values, int flags, int threads)
+{
+    SPI_SCRATCH(scratch);
+    const int64_t count = spi_csr_count(a);
+    const double sign = flags & SP_FLAG_NEGATE ? -1 : 1;
+    int64_t *next = SPI_COPY(&scratch, int64_t, a->start, a->rows);
+    SPI_TRY(spi_pool_status(&scratch));
+
+    /* Each part reads all row indices and fills its own rows, which keeps their order. */
+    const int parts = spi_threads_for(SPI_MIN(threads, 4), count);
+    SPI_PARALLEL_FOR(parts)
+    for (int part = 0; part < parts; part++) {
+        const uint64_t first = (uint64_t)spi_csr_part(a, part, parts);
+        const uint64_t end = (uint64_t)spi_csr_part(a, part + 1, parts);
+        for (int64_t p = 0; p < count; p++) {
+            const uint64_t i = spi_index_at(row_index, p, flags);
+            if (i >= first && i < end) {
+                a->col[next[i]] = (int32_t)spi_index_at(column_index, p, flags);
+                a->val[next[i]++] = sign * values[p];
+            }
+        }
+    }
+    return SP_STATUS_OK;
+}
+
 sp_status spi_import_triplets(spi_pool *pool, int64_t rows, int64_t cols, int64_t count,
                               const void *row_index, const void *column_index, const double *values,
                               int flags, int threads, spi_csr *a)
@@ -175,31 +209,21 @@ sp_status spi_import_triplets(spi_pool *pool, int64_t rows, int64_t cols, int64_
     SPI_SCRATCH(scratch);
     SPI_TRY(spi_check_triplets(rows, cols, count, row_index, column_index, values, flags));
     const bool half = flags & SP_FLAG_ONE_TRIANGLE;
-    const double sign = flags & SP_FLAG_NEGATE ? -1 : 1;
     spi_pool *home = half ? &scratch : pool;
     spi_csr copy;
     SPI_TRY(spi_csr_begin(home, (int32_t)rows, (int32_t)cols, &copy));
-    for (int64_t p = 0; p < count; p++)
-        copy.start[spi_index_at(row_index, p, flags) + 1]++;
-    SPI_TRY(spi_csr_reserve(home, &copy));
-    int64_t *next = SPI_COPY(&scratch, int64_t, copy.start, rows);
-    SPI_TRY(spi_pool_status(&scratch));
-
-    /* Each part reads all row indices and fills its own rows, which keeps their order. */
-    const int parts = spi_threads_for(SPI_MIN(threads, 4), count);
-    SPI_PARALLEL_FOR(parts)
-    for (int part = 0; part < parts; part++) {
-        const uint64_t first = (uint64_t)spi_csr_part(&copy, part, parts);
-        const uint64_t end = (uint64_t)spi_csr_part(&copy, part + 1, parts);
-        for (int64_t p = 0; p < count; p++) {
-            const uint64_t i = spi_index_at(row_index, p, flags);
-            if (i >= first && i < end) {
-                copy.col[next[i]] = (int32_t)spi_index_at(column_index, p, flags);
-                copy.val[next[i]++] = sign * values[p];
-            }
-        }
+    bool by_rows = true;
+    for (int64_t p = 0, last = 0; p < count; p++) {
+        const int64_t i = (int64_t)spi_index_at(row_index, p, flags);
+        copy.start[i + 1]++;
+        by_rows &= i >= last;
+        last = i;
     }
-    SPI_TRY(normalise(&copy, threads));
+    SPI_TRY(spi_csr_reserve(home, &copy));
+    if (!by_rows)
+        SPI_TRY(deal_entries(&copy, row_index, column_index, values, flags, threads));
+    if (!by_rows || copy_entries(&copy, column_index, values, flags, threads) != 0)
+        SPI_TRY(normalise(&copy, threads));
     if (half)
         return mirror(pool, &copy, a);
     *a = copy;
