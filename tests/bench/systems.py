@@ -1,5 +1,6 @@
 """The benchmark's systems: generating them, and the forms in which the workers get them."""
 
+import os
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -147,6 +148,7 @@ class System:
         for name, a in {"A": self.k[:n, :n], "Bt": self.k[:n, n:], "B": self.k[n:, :n],
                         "Q": self.mass, "rhs": self.rhs[:, None]}.items():
             mmwrite(folder / f"{name}.mtx", a, precision=17, symmetry="general")
+        os.sync()  # or the kernel writes them out during the timed runs
         return folder
 
     def error(self, x, reference):
