@@ -45,7 +45,7 @@ names = [
   'core/allocation', 'core/options',
   'factor/multigrid', 'factor/static',
   'system/errors', 'system/fields', 'system/forms', 'system/singular',
-  'prec/auto', 'prec/conformance', 'prec/parameters', 'prec/reference', 'prec/sequence',
+  'prec/auto', 'prec/conformance', 'prec/heuristics', 'prec/parameters', 'prec/reference', 'prec/sequence',
   'krylov/accuracy', 'krylov/failure', 'krylov/krylov', 'analysis/theorems', 'io/market',
   'examples/generators', 'abi/keys']
 # These start programs, or watch the process through /proc.
