@@ -1,6 +1,6 @@
 /* What each guess about a matrix gains a user. A wrong guess is mostly made up for, so
  * only the steps, the memory and the methods tried show whether it is right. */
-#include "support.h"
+#include "kinds.h"
 
 /* The forecast depends on the instruction set, and the smoother's order on the threads. */
 static sp_prec *pinned(sp_system *system, const char *spec)
@@ -34,4 +34,28 @@ TEST(a_singular_block_with_a_full_diagonal_is_shifted_at_once)
     expect_first_try(prec, "gss static single");
 }
 
-RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once))
+/* Single precision takes four steps. */
+TEST(jumps_get_double_precision_where_it_is_cheap)
+{
+    const problem *p = cavity_with_a_block(32, 1e6);
+    sp_system *system = system_of(p);
+    sp_prec *prec = pinned(system, "auto");
+    assert_in_range(steps_of(system, prec, NULL, p->rhs), 1, 2);
+    expect_first_try(prec, "rmgss static double");
+    expect_first_try(pinned(system_of(cavity_with_a_block(32, 1)), "auto"), "rmgss static single");
+}
+
+/* The mass matrix knows nothing of the viscosity, and would take many hundreds of steps. */
+TEST(jumps_keep_a_block_method_from_the_pressure_mass)
+{
+    const problem *p = cavity_with_a_block(64, 1e5);
+    sp_system *system = system_of(p);
+    const double whole = prec_number(pinned(system, "auto inner=multigrid"), "peak_bytes");
+    sp_prec *prec = pinned(system, text("auto inner=multigrid memory_limit=%.0f", 0.85 * whole));
+    assert_in_range(steps_of(system, prec, NULL, p->rhs), 1, 100);
+    expect_first_try(prec, "schur_triangular multigrid single");
+}
+
+RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once),
+          CASE(jumps_get_double_precision_where_it_is_cheap),
+          CASE(jumps_keep_a_block_method_from_the_pressure_mass))
