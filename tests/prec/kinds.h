@@ -62,4 +62,56 @@ static problem *cavity_with_a_block(int32_t grid, double contrast)
     return kept(p);
 }
 
+/* A cube of n^3 cells, as each of its axes sees it: n^2 lines of n cells and n + 1 faces. */
+static int32_t cell_on_line(int32_t n, int32_t line, int32_t along)
+{
+    const int32_t axis = line / (n * n), stride[] = {1, n, n * n};
+    return along * stride[axis] + line % n * stride[(axis + 1) % 3] +
+           line / n % n * stride[(axis + 2) % 3];
+}
+
+/* Darcy flow with Raviart-Thomas elements on n^3 cubes, from a pressure on one side. The cells'
+ * permeabilities are random, within a factor of `contrast`. */
+static problem *darcy_cube(int32_t n, double contrast)
+{
+    const int32_t cells = n * n * n, faces = 3 * n * n * (n + 1), size = faces + cells;
+    problem p = {.k = matrix_begin(size, size, 5 * faces + 6 * cells),
+                 .velocities = faces,
+                 .dim = 1,
+                 .rhs = ALLOCATE(double, size)};
+    double *resistance = TEMPORARY(double, cells);
+    int32_t *low_face = TEMPORARY(int32_t, 3 * cells);
+    reseed(1);
+    for (int32_t c = 0; c < cells; c++)
+        resistance[c] = pow(contrast, uniform() / 2);
+    for (int32_t f = 0; f < faces; f++) {
+        const int32_t line = f / (n + 1), along = f % (n + 1),
+                      before = along > 0 ? cell_on_line(n, line, along - 1) : -1,
+                      after = along < n ? cell_on_line(n, line, along) : -1;
+        const double left = before < 0 ? 0 : resistance[before],
+                     right = after < 0 ? 0 : resistance[after];
+        if (before >= 0)
+            matrix_push(&p.k, f - 1, left / 6);
+        matrix_push(&p.k, f, (left + right) / 3);
+        if (after >= 0)
+            matrix_push(&p.k, f + 1, right / 6);
+        if (before >= 0)
+            matrix_push(&p.k, faces + before, -1);
+        if (after >= 0) {
+            matrix_push(&p.k, faces + after, 1);
+            low_face[3 * after + line / (n * n)] = f;
+        }
+        matrix_end_row(&p.k);
+        p.rhs[f] = along == 0 && line < n * n;
+    }
+    for (int32_t c = 0; c < cells; c++) {
+        for (int axis = 0; axis < 3; axis++) {
+            matrix_push(&p.k, low_face[3 * c + axis], 1);
+            matrix_push(&p.k, low_face[3 * c + axis] + 1, -1);
+        }
+        matrix_end_row(&p.k);
+    }
+    return kept(p);
+}
+
 #endif

@@ -56,6 +56,15 @@ TEST(jumps_keep_a_block_method_from_the_pressure_mass)
     expect_first_try(prec, "schur_triangular multigrid single");
 }
 
+/* Its Schur complement is a Laplacian, for which a diagonal takes five times the steps. */
+TEST(darcy_flow_gets_a_schur_complement_that_suits_it)
+{
+    const problem *p = darcy_cube(12, 100);
+    sp_system *system = system_of(p);
+    assert_in_range(steps_of(system, pinned(system, "auto inner=multigrid"), NULL, p->rhs), 1, 40);
+}
+
 RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once),
           CASE(jumps_get_double_precision_where_it_is_cheap),
-          CASE(jumps_keep_a_block_method_from_the_pressure_mass))
+          CASE(jumps_keep_a_block_method_from_the_pressure_mass),
+          CASE(darcy_flow_gets_a_schur_complement_that_suits_it))
