@@ -64,7 +64,24 @@ TEST(darcy_flow_gets_a_schur_complement_that_suits_it)
     assert_in_range(steps_of(system, pinned(system, "auto inner=multigrid"), NULL, p->rhs), 1, 40);
 }
 
+/* With a diagonal for the Schur complement, A alone is under multigrid. Coarse levels would add
+ * nearly half to its entries, and cannot save a step if exact factors do not. */
+TEST(a_mass_matrix_is_spared_coarse_levels)
+{
+    const problem *p = darcy_cube(12, 100);
+    sp_system *system = system_of(p);
+    sp_prec *prec = pinned(system, "schur_triangular schur=weights inner=multigrid"),
+            *exact = pinned(system, "schur_triangular schur=weights inner=static");
+    int entries = p->k.rows - p->velocities;
+    for (int32_t q = 0; q < p->k.start[p->velocities]; q++)
+        entries += p->k.col[q] < p->velocities;
+    assert_in_range(prec_number(prec, "factor_entries"), 1, 1.2 * entries);
+    assert_in_range(steps_of(system, prec, NULL, p->rhs), 1,
+                    1.2 * steps_of(system, exact, NULL, p->rhs));
+}
+
 RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once),
           CASE(jumps_get_double_precision_where_it_is_cheap),
           CASE(jumps_keep_a_block_method_from_the_pressure_mass),
-          CASE(darcy_flow_gets_a_schur_complement_that_suits_it))
+          CASE(darcy_flow_gets_a_schur_complement_that_suits_it),
+          CASE(a_mass_matrix_is_spared_coarse_levels))
