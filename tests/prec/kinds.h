@@ -21,6 +21,48 @@ static problem *kept(problem p)
     return own(copy, release_kind);
 }
 
+/* The product of the linear functions, which is 1 at the centre. */
+static void tabulate_bubble(mesh *m)
+{
+    const int corners = m->dim + 1;
+    space *u = &m->velocity;
+    for (int q = 0; q < m->points; q++) {
+        double *value = &u->value[q][corners], *slope = u->slope[q][corners];
+        *value = 1;
+        for (int a = 0; a < corners; a++) {
+            for (int d = 0; d < m->dim; d++)
+                slope[d] = corners * (slope[d] * u->value[q][a] + *value * u->slope[q][a][d]);
+            *value *= corners * u->value[q][a];
+        }
+    }
+}
+
+/* Colliding Stokes flow with MINI elements: linear velocities, plus a bubble in each simplex. */
+static problem *mini_flow(int dim, int32_t grid)
+{
+    mesh *m = mesh_unstructured(dim, grid);
+    space *u = &m->velocity;
+    const space *linear = &m->pressure;
+    const int corners = dim + 1;
+    free(u->node);
+    free(u->x);
+    *u = *linear;
+    u->nodes += m->elements;
+    u->per_element++;
+    u->node = ALLOCATE(int32_t, m->elements * u->per_element);
+    /* The bubbles stay at the origin, since a place serves only to find the walls. */
+    u->x = ALLOCATE(double, u->nodes *dim);
+    memcpy(u->x, linear->x, (size_t)linear->nodes * (size_t)dim * sizeof *u->x);
+    for (int32_t e = 0; e < m->elements; e++)
+        for (int a = 0; a <= corners; a++)
+            u->node[e * u->per_element + a] =
+                a < corners ? linear->node[e * corners + a] : linear->nodes + e;
+    tabulate_bubble(m);
+    const problem p = flow_assemble(m, &(flow){.boundary = COLLIDING, .viscosity = 1});
+    mesh_free(m);
+    return kept(p);
+}
+
 /* Leaves the elements that lie wholly in a box around the origin. */
 static void keep_the_middle(mesh *m)
 {

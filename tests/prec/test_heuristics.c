@@ -80,8 +80,18 @@ TEST(a_mass_matrix_is_spared_coarse_levels)
                     1.2 * steps_of(system, exact, NULL, p->rhs));
 }
 
+/* Most unknowns are bubbles. A forecast that counted them would choose multigrid, for 30 steps. */
+TEST(bubbles_do_not_make_factors_look_dear)
+{
+    const problem *p = mini_flow(3, 21);
+    sp_system *system = system_of(p);
+    sp_prec *prec = pinned(system, "auto");
+    assert_in_range(steps_of(system, prec, NULL, p->rhs), 1, 10);
+    expect_first_try(prec, "rmgss static single");
+}
+
 RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once),
           CASE(jumps_get_double_precision_where_it_is_cheap),
           CASE(jumps_keep_a_block_method_from_the_pressure_mass),
           CASE(darcy_flow_gets_a_schur_complement_that_suits_it),
-          CASE(a_mass_matrix_is_spared_coarse_levels))
+          CASE(a_mass_matrix_is_spared_coarse_levels), CASE(bubbles_do_not_make_factors_look_dear))
