@@ -90,8 +90,28 @@ TEST(bubbles_do_not_make_factors_look_dear)
     expect_first_try(prec, "rmgss static single");
 }
 
+static const char *const monolithic = "rmgss beta=1e-8 scaling=diagonal inner=multigrid";
+
+/* The vertices' level is factored, so that the steps depend on its interpolation alone. */
+static sp_prec *two_levels(sp_system *system)
+{
+    sp_prec *prec =
+        pinned(system, text("%s coarse_size=%.0f", monolithic, system_number(system, "size")));
+    assert_true(prec_number(prec, "levels") == 2);
+    return prec;
+}
+
+/* A linear function has no share of a bubble. Giving it the corners' mean takes over 50 steps. */
+TEST(bubbles_take_nothing_from_the_vertices)
+{
+    const problem *p = mini_flow(2, 48);
+    sp_system *system = system_of(p);
+    assert_in_range(steps_of(system, two_levels(system), NULL, p->rhs), 1, 18);
+}
+
 RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once),
           CASE(jumps_get_double_precision_where_it_is_cheap),
           CASE(jumps_keep_a_block_method_from_the_pressure_mass),
           CASE(darcy_flow_gets_a_schur_complement_that_suits_it),
-          CASE(a_mass_matrix_is_spared_coarse_levels), CASE(bubbles_do_not_make_factors_look_dear))
+          CASE(a_mass_matrix_is_spared_coarse_levels), CASE(bubbles_do_not_make_factors_look_dear),
+          CASE(bubbles_take_nothing_from_the_vertices))
