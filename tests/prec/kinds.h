@@ -156,4 +156,78 @@ static problem *darcy_cube(int32_t n, double contrast)
     return kept(p);
 }
 
+enum { NODES = 6, CORNERS = 3, VELOCITIES = 2 * NODES, UNKNOWNS = VELOCITIES + CORNERS };
+
+/* Node k of a triangle lies between two of its corners. */
+static const int ends[NODES][2] = {{0, 0}, {1, 1}, {2, 2}, {0, 1}, {1, 2}, {2, 0}};
+
+/* Adds (2 strain u, strain v) - (p, div v) - (q, div u) on a triangle of area 1/2, whose linear
+ * functions have these slopes. The midpoints of the edges integrate it exactly. */
+static void add_elastic_triangle(const double slope[CORNERS][2], double k[UNKNOWNS][UNKNOWNS])
+{
+    for (int q = 0; q < CORNERS; q++) {
+        double linear[CORNERS] = {0.5, 0.5, 0.5}, g[NODES][2];
+        linear[q] = 0;
+        for (int i = 0; i < VELOCITIES; i++) {
+            const int a = ends[i % NODES][0], b = ends[i % NODES][1], c = i / NODES;
+            g[i % NODES][c] = a == b ? (4 * linear[a] - 1) * slope[a][c]
+                                     : 4 * (linear[a] * slope[b][c] + linear[b] * slope[a][c]);
+        }
+        for (int i = 0; i < VELOCITIES; i++) {
+            const double *v = g[i % NODES];
+            for (int j = 0; j < VELOCITIES; j++) {
+                const double *u = g[j % NODES];
+                const int c = i / NODES, d = j / NODES;
+                k[i][j] += ((c == d) * (u[0] * v[0] + u[1] * v[1]) + u[c] * v[d]) / 6;
+            }
+            for (int a = 0; a < CORNERS; a++)
+                k[i][VELOCITIES + a] = k[VELOCITIES + a][i] -= linear[a] * v[i / NODES] / 6;
+        }
+    }
+}
+
+/* An incompressible beam of `length` x `height` squares, each cut into two Taylor-Hood triangles.
+ * One end is clamped, and *load pulls all of it sideways. */
+static sp_system *cantilever(int32_t length, int32_t height, const double **load)
+{
+    static const int corner[2][CORNERS][2] = {{{0, 0}, {1, 0}, {1, 1}}, {{0, 0}, {1, 1}, {0, 1}}};
+    static const double slope[2][CORNERS][2] = {{{-1, 0}, {1, -1}, {0, 1}},
+                                                {{0, -1}, {1, 0}, {-1, 1}}};
+    const int32_t clamped = 2 * height + 1, nodes = clamped * (2 * length + 1),
+                  size = 2 * nodes + (height + 1) * (length + 1), triangles = 2 * length * height,
+                  most = triangles * UNKNOWNS * UNKNOWNS;
+    int32_t *row = TEMPORARY(int32_t, most), *col = TEMPORARY(int32_t, most), count = 0;
+    double *value = TEMPORARY(double, most), *b = TEMPORARY(double, size);
+    double k[2][UNKNOWNS][UNKNOWNS] = {{{0}}};
+    for (int half = 0; half < 2; half++)
+        add_elastic_triangle(slope[half], k[half]);
+    for (int32_t t = 0; t < triangles; t++) {
+        const int32_t x = t / 2 / height, y = t / 2 % height;
+        int32_t unknown[UNKNOWNS];
+        bool held[UNKNOWNS] = {false};
+        for (int a = 0; a < NODES; a++) {
+            const int *from = corner[t % 2][ends[a][0]], *to = corner[t % 2][ends[a][1]];
+            unknown[a] = (2 * x + from[0] + to[0]) * clamped + 2 * y + from[1] + to[1];
+            unknown[NODES + a] = nodes + unknown[a];
+            held[a] = held[NODES + a] = unknown[a] < clamped;
+            b[unknown[NODES + a]] += a >= CORNERS && !held[a];
+            if (a < CORNERS)
+                unknown[VELOCITIES + a] = 2 * nodes + (x + from[0]) * (height + 1) + y + from[1];
+        }
+        for (int i = 0; i < UNKNOWNS; i++)
+            for (int j = 0; j < UNKNOWNS; j++)
+                if (held[i] || held[j] ? i == j : i < VELOCITIES || j < VELOCITIES) {
+                    row[count] = unknown[i];
+                    col[count] = unknown[j];
+                    value[count++] = k[t % 2][i][j];
+                }
+    }
+    sp_system *system = system_new();
+    OK(sp_system_set_triplets(system, SP_BLOCK_K, size, size, count, row, col, value, 0));
+    OK(sp_system_set_field_sizes(system, 3, (int64_t[]){nodes, nodes, size - 2 * nodes}));
+    OK(sp_system_assemble(system));
+    *load = b;
+    return system;
+}
+
 #endif

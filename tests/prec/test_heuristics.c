@@ -109,9 +109,20 @@ TEST(bubbles_take_nothing_from_the_vertices)
     assert_in_range(steps_of(system, two_levels(system), NULL, p->rhs), 1, 18);
 }
 
+/* A beam bends by rotating, which costs no energy only if it is interpolated exactly. With the mean
+ * of a whole triangle on the edges of its free sides, it takes over 30 steps. The tolerance stays
+ * clear of the round-off of so slender a body. */
+TEST(edges_on_a_free_side_are_interpolated_from_their_ends)
+{
+    const double *load;
+    sp_system *system = cantilever(90, 3, &load);
+    assert_in_range(steps_of(system, two_levels(system), "gmres rtol=1e-6", load), 1, 22);
+}
+
 RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once),
           CASE(jumps_get_double_precision_where_it_is_cheap),
           CASE(jumps_keep_a_block_method_from_the_pressure_mass),
           CASE(darcy_flow_gets_a_schur_complement_that_suits_it),
           CASE(a_mass_matrix_is_spared_coarse_levels), CASE(bubbles_do_not_make_factors_look_dear),
-          CASE(bubbles_take_nothing_from_the_vertices))
+          CASE(bubbles_take_nothing_from_the_vertices),
+          CASE(edges_on_a_free_side_are_interpolated_from_their_ends))
