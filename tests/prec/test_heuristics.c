@@ -119,10 +119,33 @@ TEST(edges_on_a_free_side_are_interpolated_from_their_ends)
     assert_in_range(steps_of(system, two_levels(system), "gmres rtol=1e-6", load), 1, 22);
 }
 
+/* Sets up for an even viscosity, and then for a block of this contrast, where it has to take about
+ * as few steps as a new preconditioner. Returns the analyses that the second set-up adds. */
+static int analyses_to_follow(double contrast)
+{
+    const problem *next = cavity_with_a_block(48, contrast);
+    sp_system *system = system_of(cavity_with_a_block(48, 1));
+    sp_prec *prec = pinned(system, monolithic);
+    const double before = prec_number(prec, "analyses");
+    OK(problem_load(next, system));
+    OK(sp_prec_setup(prec));
+    assert_in_range(steps_of(system, prec, NULL, next->rhs), 1,
+                    1.3 * steps_of(system, pinned(system, monolithic), NULL, next->rhs));
+    return (int)(prec_number(prec, "analyses") - before);
+}
+
+/* The old hierarchy would take nearly twice the steps for the stiff block. */
+TEST(a_hierarchy_lasts_until_the_scales_change_much)
+{
+    assert_int_equal(analyses_to_follow(1.2), 0);
+    assert_true(analyses_to_follow(1e4) > 0);
+}
+
 RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once),
           CASE(jumps_get_double_precision_where_it_is_cheap),
           CASE(jumps_keep_a_block_method_from_the_pressure_mass),
           CASE(darcy_flow_gets_a_schur_complement_that_suits_it),
           CASE(a_mass_matrix_is_spared_coarse_levels), CASE(bubbles_do_not_make_factors_look_dear),
           CASE(bubbles_take_nothing_from_the_vertices),
-          CASE(edges_on_a_free_side_are_interpolated_from_their_ends))
+          CASE(edges_on_a_free_side_are_interpolated_from_their_ends),
+          CASE(a_hierarchy_lasts_until_the_scales_change_much))
