@@ -43,7 +43,7 @@ foreach isa, isa_args : instruction_sets
 endforeach
 
 sources = backend_sources + files(
-  'core/options.c', 'core/platform.c', 'core/text.c',
+  'core/options.c', 'core/platform.c', 'core/text.c', 'core/traps.c',
   'core/memory.c', 'core/pool.c', 'core/status.c',
   'sparse/algebra.c', 'sparse/blocks.c', 'sparse/csr.c', 'sparse/import.c', 'sparse/inspect.c',
   'sparse/match.c', 'sparse/multiply.c', 'sparse/vector.c',

@@ -138,6 +138,7 @@ static void split(int64_t count, const eigenvalue *values, double *real_part,
 sp_status sp_spectrum_eigenvalues(const sp_system *system, sp_prec *prec, double *real_part,
                                   double *imaginary_part)
 {
+    SPI_HOLD_TRAPS;
     SPI_SCRATCH(scratch);
     SPI_REQUIRE(system);
     SPI_REQUIRE(real_part);
@@ -153,6 +154,7 @@ sp_status sp_spectrum_eigenvalues(const sp_system *system, sp_prec *prec, double
 sp_status sp_spectrum_ritz(const sp_system *system, sp_prec *prec, int64_t steps, double *real_part,
                            double *imaginary_part, int64_t *count)
 {
+    SPI_HOLD_TRAPS;
     SPI_SCRATCH(scratch);
     SPI_REQUIRE(system);
     SPI_REQUIRE(real_part);
@@ -175,6 +177,7 @@ static int by_modulus(const void *a, const void *b)
 
 sp_status sp_spectrum_radius(const sp_system *system, sp_prec *prec, int64_t steps, double *radius)
 {
+    SPI_HOLD_TRAPS;
     SPI_SCRATCH(scratch);
     SPI_REQUIRE(system);
     SPI_REQUIRE(radius);

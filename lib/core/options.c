@@ -100,6 +100,7 @@ static sp_status parse_value(const spi_option *option, const char *text, size_t 
 
 sp_status spi_options_parse(spi_options *options, const char *text)
 {
+    SPI_HOLD_TRAPS;
     spi_options changed = *options;
     for (text += strspn(text, BLANKS); *text; text += strspn(text, BLANKS)) {
         const size_t length = strcspn(text, BLANKS);
@@ -122,6 +123,7 @@ sp_status spi_options_parse(spi_options *options, const char *text)
 
 sp_status spi_options_set_number(spi_options *options, const char *key, double number)
 {
+    SPI_HOLD_TRAPS;
     SPI_REQUIRE(key);
     const int row = find_row(options, key, strlen(key));
     if (row < 0)
@@ -186,6 +188,7 @@ sp_status spi_fact_real(const spi_fact *fact, double *value)
 
 sp_status spi_fact_integer(const spi_fact *fact, int64_t *value)
 {
+    SPI_HOLD_TRAPS;
     double number;
     SPI_TRY(spi_fact_real(fact, &number));
     if (number != floor(number) || fabs(number) >= 0x1p63)

@@ -110,5 +110,6 @@ sp_status spi_check_host_result(const char *what, int returned, int64_t size, co
 sp_status spi_call_host(const char *what, sp_operator_fn function, void *context, int64_t size,
                         const double *x, double *y)
 {
+    SPI_AS_HOST;
     return spi_check_host_result(what, function(context, x, y), size, y);
 }

@@ -3,6 +3,7 @@
 #define SPI_STATUS_H
 
 #include "core/platform.h"
+#include "core/traps.h"
 
 #include <splitprec.h>
 

@@ -24,8 +24,10 @@ static void release(spi_inner *inner)
 {
     host_inner *self = (host_inner *)inner;
     const spi_host_inner *host = &inner->settings.host;
-    if (self->accepted && host->release)
+    if (self->accepted && host->release) {
+        SPI_AS_HOST;
         host->release(host->context, self->solver);
+    }
     self->accepted = false;
     spi_pool_free(&self->matrix);
     spi_inner_destroy(self->fallback);
@@ -45,8 +47,12 @@ static sp_status factor(spi_inner *inner)
     for (int32_t i = 0; i < a.rows; i++)
         velocities += !inner->stage.is_pressure[i];
 
-    const int returned =
-        host->setup(host->context, a.rows, velocities, a.start, columns, a.val, &self->solver);
+    int returned;
+    {
+        SPI_AS_HOST;
+        returned =
+            host->setup(host->context, a.rows, velocities, a.start, columns, a.val, &self->solver);
+    }
     self->accepted = returned == 0;
     inner->varying = self->accepted && (host->flags & SP_FLAG_VARYING);
     if (returned != SP_STATUS_UNSUITABLE)
@@ -65,6 +71,7 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
         return spi_inner_solve(self->fallback, x, transpose);
     const int32_t n = inner->stage.a->rows;
     memcpy(self->r, x, (size_t)n * sizeof *x);
+    SPI_AS_HOST;
     const int returned =
         host->solve(host->context, self->solver, self->r, x, transpose ? SP_FLAG_TRANSPOSE : 0);
     return spi_check_host_result("inner solve", returned, n, x);

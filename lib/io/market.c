@@ -126,6 +126,7 @@ sp_status sp_market_get_triplets(const sp_market *market, void *row_index, void 
 
 sp_status sp_market_get_array(const sp_market *market, double *values)
 {
+    SPI_HOLD_TRAPS;
     SPI_REQUIRE(market);
     SPI_REQUIRE(values);
     memset(values, 0, (size_t)(market->rows * market->cols) * sizeof *values);

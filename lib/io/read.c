@@ -82,6 +82,7 @@ static sp_status read_all(spi_pool *pool, FILE *file, const char *path, char **b
 
 sp_status sp_market_read(const char *path, sp_market **market)
 {
+    SPI_HOLD_TRAPS;
     SPI_SCRATCH(scratch);
     SPI_REQUIRE(market);
     *market = NULL;

@@ -206,6 +206,7 @@ sp_status spi_judge(void *context, int64_t step, const double *r, bool recompute
         *excess = fmin(*excess, 1); /* round-off decides the rest */
     SPI_TRY(spi_record_residual(krylov, step, krylov->outcome.residual));
     if (krylov->monitor && step > s->monitored) {
+        SPI_AS_HOST;
         s->monitored = step;
         s->stopped = krylov->monitor(krylov->monitor_context, step, krylov->outcome.residual) != 0;
     }

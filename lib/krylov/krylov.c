@@ -67,6 +67,7 @@ sp_status sp_krylov_set_monitor(sp_krylov *krylov, sp_monitor_fn monitor, void *
 sp_status sp_krylov_solve_many(sp_krylov *krylov, int64_t count, int64_t stride, const double *b,
                                double *x, int flags)
 {
+    SPI_HOLD_TRAPS;
     SPI_SCRATCH(scratch);
     SPI_REQUIRE(krylov);
     SPI_REQUIRE(b);
@@ -129,6 +130,7 @@ sp_status sp_krylov_solve_transpose(sp_krylov *krylov, const double *b, double *
 
 sp_status sp_krylov_check(sp_krylov *krylov, const double *b, const double *x, int flags)
 {
+    SPI_HOLD_TRAPS;
     SPI_REQUIRE(krylov);
     SPI_REQUIRE(b);
     SPI_REQUIRE(x);

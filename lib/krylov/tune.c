@@ -94,6 +94,7 @@ static sp_status explore(search *s)
 
 sp_status sp_krylov_tune(sp_krylov *krylov, const double *b)
 {
+    SPI_HOLD_TRAPS;
     SPI_SCRATCH(scratch);
     SPI_REQUIRE(krylov);
     SPI_REQUIRE(b);

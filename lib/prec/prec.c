@@ -78,6 +78,7 @@ sp_status spi_prec_apply(sp_prec *prec, const double *r, double *z, bool transpo
 sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const double *r,
                              double *z, int flags)
 {
+    SPI_HOLD_TRAPS;
     SPI_REQUIRE(prec);
     SPI_REQUIRE(r);
     SPI_REQUIRE(z);

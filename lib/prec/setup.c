@@ -69,6 +69,7 @@ static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
 
 static sp_status factor(sp_prec *prec)
 {
+    SPI_HOLD_TRAPS;
     if (!prec->pending.executor || prec->wishes_changed ||
         prec->pending.request.saddle != prec->system->saddle)
         SPI_TRY(plan(prec));
@@ -89,6 +90,7 @@ static sp_status factor(sp_prec *prec)
 
 sp_status sp_prec_analyse(sp_prec *prec)
 {
+    SPI_HOLD_TRAPS;
     SPI_REQUIRE(prec);
     SPI_TRY(plan(prec));
     spi_saddle_release(prec->analysed);

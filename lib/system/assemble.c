@@ -158,6 +158,7 @@ static sp_status build(const sp_system *system, spi_saddle *saddle)
 
 sp_status sp_system_assemble(sp_system *system)
 {
+    SPI_HOLD_TRAPS;
     SPI_REQUIRE(system);
     spi_saddle *saddle = spi_object_new(sizeof *saddle);
     if (!saddle)

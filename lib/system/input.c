@@ -42,6 +42,7 @@ static sp_status set_compressed(sp_system *system, int block, bool by_columns, i
                                 int64_t columns, const void *start, const void *index,
                                 const double *values, int flags)
 {
+    SPI_HOLD_TRAPS;
     SPI_TRY(check_block(system, block, rows, columns));
     SPI_TRY(spi_check_flags(flags, MATRIX_FLAGS));
     spi_shared *matrix = spi_shared_new();
@@ -77,6 +78,7 @@ sp_status sp_system_set_triplets(sp_system *system, int block, int64_t rows, int
                                  int64_t count, const void *row_index, const void *column_index,
                                  const double *values, int flags)
 {
+    SPI_HOLD_TRAPS;
     SPI_TRY(check_block(system, block, rows, columns));
     SPI_TRY(spi_check_flags(flags, MATRIX_FLAGS));
     spi_shared *matrix = spi_shared_new();

@@ -97,6 +97,7 @@ sp_status spi_system_saddle(const sp_system *system, spi_saddle **saddle)
 
 sp_status sp_system_multiply(const sp_system *system, const double *x, double *y, int flags)
 {
+    SPI_HOLD_TRAPS;
     SPI_REQUIRE(system);
     SPI_REQUIRE(x);
     SPI_REQUIRE(y);

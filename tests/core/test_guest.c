@@ -1,7 +1,7 @@
 /* What the library does to the process around it, seen through /proc and glibc's allocator. */
 #include "support.h"
 
-#include "core/platform.h"
+#include "core/parallel.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -155,6 +155,36 @@ TEST(small_handles_take_what_they_report)
     }
 }
 
+static int look_at_traps(void *seen, int64_t step, double residual)
+{
+    (void)step, (void)residual;
+    *(bool *)seen &= set_traps(true);
+    return 0;
+}
+
+/* The threads are the host's, with its traps. The iteration overflows on all of them. */
+TEST(a_host_may_trap_floating_point_exceptions)
+{
+    SPI_OMP(parallel num_threads(2))
+    set_traps(true);
+    const problem *p = generated("cavity grid=100");
+    sp_system *system = system_of(p);
+    OK(sp_system_set_integer(system, "threads", 2));
+    double *x = random_vector(p->k.rows), *b = TEMPORARY(double, p->k.rows);
+    sp_krylov *krylov = krylov_of(system, prec_of(system, "auto"), NULL);
+    bool seen = set_traps(true), trapping = seen;
+    OK(sp_krylov_set_monitor(krylov, look_at_traps, &seen));
+    OK(sp_krylov_solve(krylov, b, x));
+    assert_true(distance(p->k.rows, x, b) == 0);
+
+    for (int32_t i = 0; i < p->k.rows; i++)
+        b[i] = 1e305 * p->rhs[i];
+    assert_int_equal(
+        sp_krylov_solve(krylov_of(system, prec_of(system, "schur_diagonal"), "richardson"), b, x),
+        SP_STATUS_NOT_CONVERGED);
+    assert_true(seen == trapping && set_traps(true) == trapping);
+}
+
 RUN_TESTS(CASE(one_setting_keeps_to_one_thread), CASE(apply_does_not_call_malloc),
-          CASE(a_forked_child_can_go_on), CASE(the_library_outlives_dlclose),
-          CASE(small_handles_take_what_they_report))
+          CASE(a_host_may_trap_floating_point_exceptions), CASE(a_forked_child_can_go_on),
+          CASE(the_library_outlives_dlclose), CASE(small_handles_take_what_they_report))

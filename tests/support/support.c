@@ -1,4 +1,19 @@
+#define _GNU_SOURCE /* NOLINT(bugprone-reserved-identifier): for feenableexcept */
 #include "support.h"
+
+#include <fenv.h>
+
+bool set_traps(bool on)
+{
+#ifdef __GLIBC__
+    const int serious = FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW;
+    feclearexcept(serious);
+    return (on ? feenableexcept(serious) : fedisableexcept(serious)) > 0;
+#else
+    (void)on;
+    return false;
+#endif
+}
 
 void fail_at(const char *file, int line, const char *format, ...)
 {

@@ -19,10 +19,15 @@
     int main(void)                                        \
     {                                                     \
         const struct CMUnitTest tests[] = {__VA_ARGS__};  \
+        set_traps(true);                                  \
         return cmocka_run_group_tests(tests, NULL, NULL); \
     }
 /* Frees the test's temporaries when it ends. */
 #define CASE(name) cmocka_unit_test_teardown(name, free_temporaries)
+
+/* Every test runs as a host that traps invalid operations, division by zero and overflow, where the
+ * platform can. Returns whether they were trapped before. */
+bool set_traps(bool on);
 
 _Noreturn void fail_at(const char *file, int line, const char *format, ...)
     __attribute__((format(printf, 3, 4)));

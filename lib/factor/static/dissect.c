@@ -68,8 +68,11 @@ sp_status spi_graph_dissect(const spi_graph *g, int threads, int64_t *block)
     }
     sp_status status = SP_STATUS_OK;
     SPI_OMP(parallel num_threads(spi_threads_now(threads)) if (g->size > LEAF))
-    SPI_OMP(single)
-    status = dissect((piece){g, NULL, connected, 1, isolated, 0, block, threads});
+    {
+        SPI_HOLD_TRAPS;
+        SPI_OMP(single)
+        status = dissect((piece){g, NULL, connected, 1, isolated, 0, block, threads});
+    }
     /* Only memory can fail, and the message may have gone to another thread. */
     return status == SP_STATUS_OK ? status : spi_out_of_memory();
 }
