@@ -16,11 +16,11 @@
 #include <omp.h>
 #define SPI_OMP(...) SPI_PRAGMA(omp __VA_ARGS__)
 /* The outer loop runs once on each thread, which may be the host's and have its traps. */
-#define SPI_PARALLEL_FOR(threads)                                          \
-    (void)(threads);                                                       \
-    SPI_OMP(parallel num_threads(spi_threads_now(threads)))                \
-    for (spi_traps own_traps = spi_traps_hold(), *held = &own_traps; held; \
-         spi_traps_restore(held), held = NULL)                             \
+#define SPI_PARALLEL_FOR(threads)                                                      \
+    (void)(threads);                                                                   \
+    SPI_OMP(parallel num_threads(spi_threads_now(threads)))                            \
+    for (spi_traps own_traps = spi_traps_hold(), *traps_held = &own_traps; traps_held; \
+         spi_traps_restore(traps_held), traps_held = NULL)                             \
     SPI_OMP(for schedule(static) nowait)
 #define spi_thread_rank() omp_get_thread_num()
 #define spi_team_size() omp_get_num_threads()

@@ -76,12 +76,17 @@ bool spi_all_finite(int64_t size, const double *x)
 
 sp_status spi_check_finite(const char *what, int64_t size, const double *x)
 {
+    return spi_check_finite_from(what, 0, size, x);
+}
+
+sp_status spi_check_finite_from(const char *what, int64_t first, int64_t size, const double *x)
+{
     if (spi_all_finite(size, x))
         return SP_STATUS_OK;
     for (int64_t i = 0; i < size; i++)
         if (!isfinite(x[i]))
             return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "%s has %s at index %" PRId64 " (from 0)", what,
-                            isnan(x[i]) ? "NaN" : "infinity", i);
+                            isnan(x[i]) ? "NaN" : "infinity", first + i);
     return SP_STATUS_OK;
 }
 

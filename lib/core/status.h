@@ -38,6 +38,8 @@ sp_status spi_check_flags(int flags, int allowed);
 bool spi_all_finite(int64_t size, const double *x);
 /* `what` names the vector in the message. */
 sp_status spi_check_finite(const char *what, int64_t size, const double *x);
+/* For the part of a vector that begins at index `first`. */
+sp_status spi_check_finite_from(const char *what, int64_t first, int64_t size, const double *x);
 /* For `count` vectors of length `size` that start `stride` apart. */
 sp_status spi_check_vectors(int64_t count, int64_t stride, int64_t size);
 /* Calls the host's y = Op(x), and checks both what it returns and y. */

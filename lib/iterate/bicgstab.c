@@ -15,7 +15,7 @@ sp_status spi_bicgstab(spi_iteration *it, const double *b, double *x, double *r)
 
     /* The usual shadow vector r breaks down at once when b lies in Dirichlet rows alone. */
     for (int64_t i = 0; i < space.size; i++)
-        shadow[i] = spi_noise(i + it->steps);
+        shadow[i] = spi_noise(spi_offset(space) + i + it->steps);
     spi_weigh(space, it->weight, shadow, shadow);
     spi_copy(space, r, p);
     double rho = spi_dot(space, shadow, r);

@@ -142,7 +142,8 @@ sp_status spi_gmres(spi_iteration *it, const double *b, double *x, double *r)
         return SP_STATUS_OK;
     spi_update(it->space, 1 / work->g[0], work->basis[0], 0, work->basis[0]);
 
-    const int64_t length = it->restart > 0 ? SPI_MIN(it->restart, it->space.size) : it->space.size;
+    const int64_t dimension = spi_dimension(it->space),
+                  length = it->restart > 0 ? SPI_MIN(it->restart, dimension) : dimension;
     int64_t j = 0;
     for (bool end = false; !end && j < length; j++) {
         SPI_TRY(spi_workspace_arnoldi(work, j, keeps(it, j)));

@@ -5,6 +5,7 @@
 
 #include "prec/ladder.h"
 #include "prec/model.h"
+#include "system/character.h"
 
 typedef enum { MULTIGRID, SCHWARZ, SINGLE, DOUBLE, STAGES } rung;
 

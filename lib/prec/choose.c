@@ -4,6 +4,7 @@
 #include "core/platform.h"
 #include "core/text.h"
 #include "prec/model.h"
+#include "system/character.h"
 
 #include <math.h>
 

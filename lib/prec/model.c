@@ -2,6 +2,8 @@
  * AVX-512. */
 #include "prec/model.h"
 
+#include "system/character.h"
+
 #include <math.h>
 
 static const double single_flops_per_second[] = {

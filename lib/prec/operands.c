@@ -1,5 +1,7 @@
 #include "prec/operands.h"
 
+#include "system/character.h"
+
 #include "core/parallel.h"
 
 #include <math.h>

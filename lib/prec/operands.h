@@ -52,14 +52,6 @@ static inline spi_stage spi_whole_stage(const spi_saddle *saddle)
                        .group = saddle->group};
 }
 
-/* character.c: whether A is symmetric; is singular, which a shift of the pressures alone cannot
- * mend; has coefficients that jump; is like a mass matrix, as in Darcy flow or a short time step.
- */
-bool spi_seems_symmetric(const spi_saddle *saddle);
-bool spi_seems_singular(const spi_saddle *saddle);
-bool spi_seems_to_jump(const spi_saddle *saddle);
-bool spi_seems_a_mass(const spi_saddle *saddle);
-
 sp_status spi_estimate_alpha(const spi_operands *operands, spi_estimate estimate, double *alpha);
 
 #endif

@@ -1,8 +1,6 @@
 /* The handle: its life, its options, and apply. */
 #include "prec/prec.h"
 
-#include "sparse/vector.h"
-
 #include <string.h>
 
 static void wish_for(sp_prec *prec, const spi_spec *spec)
@@ -84,11 +82,11 @@ sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const
     SPI_REQUIRE(z);
     SPI_TRY(spi_check_flags(flags, SP_FLAG_TRANSPOSE));
     SPI_TRY(require_setup(prec));
-    const int64_t size = prec->active.request.saddle->k->rows;
-    SPI_TRY(spi_check_vectors(count, stride, size));
+    const spi_space space =
+        spi_saddle_space(prec->active.request.saddle, prec->active.request.threads);
+    SPI_TRY(spi_check_vectors(count, stride, space.size));
     for (int64_t v = 0; v < count; v++)
-        if (!spi_is_finite((spi_space){size, prec->active.request.threads}, r + v * stride))
-            return spi_check_finite("r", size, r + v * stride);
+        SPI_TRY(spi_require_finite(space, "r", r + v * stride));
     const int batch = spi_executor_batch(prec->active.executor);
     for (int64_t v = 0; v < count; v += batch)
         SPI_TRY(spi_executor_apply(prec->active.executor, (int)SPI_MIN(batch, count - v), stride,

@@ -156,9 +156,7 @@ static sp_status describe_rows(const spi_operands *operands, const spi_step *ste
     const bool paired = step->m.A != 0 || step->m.H != 0 || step->m.S != 0;
     spi_stage whole = spi_whole_stage(saddle);
     whole.node = paired ? whole.node : NULL;
-    for (int32_t v = 0; v < null->rows; v++)
-        whole.has_null_velocities |=
-            !saddle->is_pressure[null->col[null->start[v]]] && step->target >= 0;
+    whole.has_null_velocities = saddle->has_null_velocities && step->target >= 0;
     whole.has_null_space =
         whole.has_null_velocities || (null->rows > 0 && spi_may_be_singular(step));
     *stage = whole;

@@ -8,7 +8,7 @@
 
 #define TEAM(space) spi_threads_for((space).threads, (space).size)
 
-bool spi_is_finite(spi_space space, const double *x)
+sp_status spi_require_finite(spi_space space, const char *what, const double *x)
 {
     const int parts = TEAM(space);
     bool finite[SPI_MAX_THREADS];
@@ -16,7 +16,10 @@ bool spi_is_finite(spi_space space, const double *x)
         const int64_t first = spi_part(space.size, part, parts);
         finite[part] = spi_all_finite(spi_part(space.size, part + 1, parts) - first, x + first);
     });
-    return !memchr(finite, false, (size_t)parts);
+    return spi_agree(space.ranks,
+                     memchr(finite, false, (size_t)parts)
+                         ? spi_check_finite_from(what, spi_offset(space), space.size, x)
+                         : SP_STATUS_OK);
 }
 
 static void four_sums(int64_t first, int64_t end, double *const v[4], const double *w, double *sums)
@@ -33,7 +36,7 @@ static void four_sums(int64_t first, int64_t end, double *const v[4], const doub
     memcpy(sums, (double[]){s0, s1, s2, s3}, 4 * sizeof *sums);
 }
 
-/* dots[k] = v[k] . w for k < 4: w is read once for the four. */
+/* dots[k] = v[k] . w on this rank, for k < 4: w is read once for the four. */
 static void dot_four(spi_space space, double *const v[4], const double *w, double dots[4])
 {
     const int parts = TEAM(space);
@@ -72,7 +75,7 @@ double spi_weighted_dot(spi_space space, const double *weight, const double *x, 
                                             spi_part(space.size, part + 1, parts), weight, x, y));
     for (int part = 0; part < parts; part++)
         total += sums[part];
-    return total;
+    return spi_sum(space.ranks, total);
 }
 
 double spi_dot(spi_space space, const double *x, const double *y)
@@ -89,7 +92,10 @@ double spi_norm(spi_space space, const double *weight, const double *x)
     for (int64_t i = 0; i < space.size; i++)
         if (x[i] != 0)
             norm = hypot(norm, weight ? weight[i] * x[i] : x[i]);
-    return norm;
+    const double largest = spi_maximum(space.ranks, norm);
+    if (largest == 0 || isinf(largest))
+        return largest;
+    return largest * sqrt(spi_sum(space.ranks, (norm / largest) * (norm / largest)));
 }
 
 void spi_copy(spi_space space, const double *x, double *y)
@@ -157,6 +163,7 @@ static void project_out(spi_space space, int64_t count, double *const *v, double
         dot_four(space, four, w, dots);
         memcpy(h + k, dots, (size_t)SPI_MIN(4, count - k) * sizeof *h);
     }
+    spi_reduce(space.ranks, SPI_SUM, count, h);
     spi_combine(space, count, v, -1, h, w);
 }
 

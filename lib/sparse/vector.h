@@ -1,16 +1,29 @@
-/* Dense vectors. A sum is taken in a fixed order for a given number of threads. */
+/* Dense vectors. A sum is taken in a fixed order for a given number of threads and ranks. */
 #ifndef SPI_VECTOR_H
 #define SPI_VECTOR_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "sparse/ranks.h"
 
 typedef struct {
-    int64_t size;
+    int64_t size; /* on this rank */
     int threads;
+    const spi_ranks *ranks; /* over which sums run; or NULL */
 } spi_space;
 
-bool spi_is_finite(spi_space space, const double *x);
+/* The size on all ranks. */
+static inline int64_t spi_dimension(spi_space space)
+{
+    return space.ranks ? space.ranks->own.total : space.size;
+}
+
+/* The number among those of this rank's first item. */
+static inline int64_t spi_offset(spi_space space)
+{
+    return space.ranks ? space.ranks->own.before : 0;
+}
+
+/* `what` names x in the message. */
+sp_status spi_require_finite(spi_space space, const char *what, const double *x);
 double spi_dot(spi_space space, const double *x, const double *y);
 /* (weight .* x) . (weight .* y). `weight` may be NULL. */
 double spi_weighted_dot(spi_space space, const double *weight, const double *x, const double *y);

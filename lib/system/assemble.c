@@ -116,7 +116,11 @@ static sp_status gather_blocks(const sp_system *system, spi_saddle *saddle)
         spi_shared_release(saddle->block[block]);
         saddle->block[block] = NULL;
     }
-    if (saddle->k->rows == 0)
+    saddle->ranks = saddle->block[SP_BLOCK_K]->ranks;
+    const spi_run own = saddle->own = spi_own(saddle->ranks, saddle->k->rows);
+    saddle->entries =
+        spi_sum(saddle->ranks, (double)(saddle->k->start[own.end] - saddle->k->start[own.first]));
+    if (own.total == 0)
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT, "the matrix has no rows");
     return SP_STATUS_OK;
 }
@@ -135,6 +139,23 @@ static sp_status gather_operators(const spi_saddle *last, spi_saddle *saddle)
     return SP_STATUS_OK;
 }
 
+static sp_status find_null_space(const sp_system *system, spi_saddle *saddle, int threads)
+{
+    const int32_t count = (int32_t)system->null_count;
+    if (count > 0 && system->null_size != saddle->k->rows)
+        return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
+                        "the null vectors have %" PRId64 " entries, but the matrix has %d rows",
+                        system->null_size, saddle->k->rows);
+    if (system->options.value[SPI_SYSTEM_NULLSPACE].word != 0 ||
+        (count > 0 && !system->null_is_suggested))
+        return spi_saddle_take_null(saddle, count, system->null_basis, false, threads);
+    SPI_TRY(spi_saddle_detect_null(saddle, threads));
+    if (count <= saddle->right_null.rows)
+        return SP_STATUS_OK;
+    const sp_status status = spi_saddle_take_null(saddle, count, system->null_basis, true, threads);
+    return status == SP_STATUS_BAD_ARGUMENT ? SP_STATUS_OK : status;
+}
+
 static sp_status build(const sp_system *system, spi_saddle *saddle)
 {
     static const double leading_sign[] = {0, 1, -1}, relative_sign[] = {0, -1, 1};
@@ -147,13 +168,7 @@ static sp_status build(const sp_system *system, spi_saddle *saddle)
     SPI_TRY(spi_saddle_weigh(saddle, leading_sign[option[SPI_SYSTEM_LEADING].word],
                              relative_sign[option[SPI_SYSTEM_SIGNS].word], threads));
     SPI_TRY(spi_saddle_equilibrate(saddle, threads));
-    if (system->null_count > 0 && system->null_size != saddle->k->rows)
-        return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
-                        "the null vectors have %" PRId64 " entries, but the matrix has %d rows",
-                        system->null_size, saddle->k->rows);
-    if (system->null_count == 0 && option[SPI_SYSTEM_NULLSPACE].word == 0)
-        return spi_saddle_detect_null(saddle, threads);
-    return spi_saddle_take_null(saddle, (int32_t)system->null_count, system->null_basis, threads);
+    return find_null_space(system, saddle, threads);
 }
 
 sp_status sp_system_assemble(sp_system *system)

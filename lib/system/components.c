@@ -5,16 +5,22 @@
 
 #define SAMPLES 128
 #define NEIGHBOURS 64
-/* The most Dirichlet rows that are tried as a pinned pressure. */
-#define SUSPECTS 12
+/* The most stretches of Dirichlet rows that are searched for a pinned pressure. */
+#define SUSPECTS 10
 
 /* A guess at how the velocities fall into components: member[c * nodes + v] is the unknown of
- * component c at node v, and node_of[] its inverse. */
+ * component c at node v, and node_of[] its inverse. The nodes are those of component 0. In a
+ * subdomain that has only a part of some, either may be -1. */
 typedef struct {
     int components;
     int32_t nodes;
     int32_t *member, *node_of;
     int32_t velocities, *velocity; /* the unknowns to be paired */
+    int64_t all_velocities;        /* on all ranks */
+    double *ordinal;               /* by unknown: its number among those */
+    double *number;                /* by unknown: its number in its component */
+    int8_t *class_of;              /* by unknown: 0 for those, and 1 for the rest */
+    bool whole;                    /* every node has all its members */
 } pairing;
 
 /* A sum over the nodes that row i couples to in its component, or 0 for a row without neighbours.
@@ -35,7 +41,8 @@ static bool couples_within_reach(const spi_saddle *saddle, const pairing *guess,
     const spi_csr *k = saddle->k;
     for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
         const int32_t j = k->col[p];
-        if (saddle->field[j] >= SPI_PRESSURE || saddle->field[j] == saddle->field[i])
+        if (saddle->field[j] >= SPI_PRESSURE || saddle->field[j] == saddle->field[i] ||
+            guess->node_of[j] < 0)
             continue;
         const int32_t twin =
             guess->member[(int64_t)saddle->field[i] * guess->nodes + guess->node_of[j]];
@@ -79,84 +86,126 @@ static bool are_near(const spi_saddle *saddle, int32_t i, int32_t j)
  * other unknowns are as many for each node. */
 static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike, bool *collocated)
 {
-    int tried = 0, same = 0, touching = 0;
-    for (int sample = 0; sample < SAMPLES; sample++) {
+    enum { TRIED, SAME, TOUCHING, TALLIES };
+    double tally[TALLIES] = {0};
+    const int64_t all_nodes = guess->all_velocities / guess->components;
+    for (int64_t sample = 0; sample * all_nodes < (int64_t)SAMPLES * guess->nodes; sample++) {
         const int32_t v = (int32_t)(spi_mix((uint64_t)sample) % (uint64_t)guess->nodes);
-        const uint64_t first = neighbourhood(saddle, guess, guess->member[v]);
+        const uint64_t first = spi_within(saddle->own, guess->member[v])
+                                   ? neighbourhood(saddle, guess, guess->member[v])
+                                   : 0;
         for (int c = 1; first != 0 && c < guess->components; c++) {
             const int32_t i = guess->member[(int64_t)c * guess->nodes + v];
-            tried++;
-            same +=
+            tally[TRIED]++;
+            if (i < 0)
+                continue;
+            tally[SAME] +=
                 neighbourhood(saddle, guess, i) == first && couples_within_reach(saddle, guess, i);
-            touching += are_near(saddle, guess->member[v], i);
+            tally[TOUCHING] += are_near(saddle, guess->member[v], i);
         }
     }
-    const int32_t rest = saddle->k->rows - guess->velocities;
-    *alike = tried > 0 && same >= 0.7 * tried;
-    *collocated = tried > 0 && (touching >= 0.3 * tried || rest % guess->nodes == 0);
+    spi_reduce(saddle->ranks, SPI_SUM, TALLIES, tally);
+    const int64_t rest = saddle->own.total - guess->all_velocities;
+    *alike = tally[TRIED] > 0 && tally[SAME] >= 0.7 * tally[TRIED];
+    *collocated =
+        tally[TRIED] > 0 && (tally[TOUCHING] >= 0.3 * tally[TRIED] || rest % all_nodes == 0);
 }
 
-/* Pairs the k-th unknowns of the components that the fields name. False if their sizes differ. */
-static bool pair_by_rank(const spi_saddle *saddle, pairing *guess)
+/* Pairs the k-th unknowns of the components, counted over `ranks`, or with NULL in the subdomain.
+ * False if their sizes differ. */
+static bool pair_in_order(const spi_saddle *saddle, const spi_ranks *ranks, pairing *guess)
 {
-    int32_t count[SPI_PRESSURE] = {0, 0, 0};
-    guess->nodes = guess->velocities / guess->components;
+    double size[SPI_PRESSURE];
+    spi_number_classes(ranks, saddle->k->rows, saddle->field, guess->components, guess->number,
+                       size);
+    for (int c = 1; c < guess->components; c++)
+        if (size[c] != size[0])
+            return false;
+    guess->nodes = 0;
+    for (int32_t k = 0; k < guess->velocities; k++)
+        if (saddle->field[guess->velocity[k]] == 0)
+            guess->member[guess->nodes++] = guess->velocity[k];
+    for (int64_t at = guess->nodes; at < (int64_t)guess->components * guess->nodes; at++)
+        guess->member[at] = -1;
+    int32_t next[SPI_PRESSURE] = {0, 0, 0}, paired = 0;
     for (int32_t k = 0; k < guess->velocities; k++) {
         const int32_t i = guess->velocity[k], c = (uint8_t)saddle->field[i];
-        if (count[c] == guess->nodes)
-            return false;
-        guess->node_of[i] = count[c];
-        guess->member[(int64_t)c * guess->nodes + count[c]++] = i;
+        while (next[c] < guess->nodes && guess->number[guess->member[next[c]]] < guess->number[i])
+            next[c]++;
+        const bool found =
+            next[c] < guess->nodes && guess->number[guess->member[next[c]]] == guess->number[i];
+        guess->node_of[i] = found ? next[c] : -1;
+        if (found)
+            guess->member[(int64_t)c * guess->nodes + next[c]] = i;
+        paired += found;
     }
-    return guess->nodes > 0;
+    guess->whole =
+        paired == guess->velocities && paired == (int64_t)guess->components * guess->nodes;
+    return true;
 }
 
-int spi_rank_in_nodes(const spi_csr *k, const int8_t *skip, int16_t *rank)
+int spi_rank_in_nodes(const spi_saddle *saddle, const int8_t *skip, int16_t *rank)
 {
-    int32_t size[SPI_WIDEST_NODE + 1] = {0};
-    for (int32_t i = 0; i < k->rows; i++) {
+    const spi_csr *k = saddle->k;
+    double size[SPI_WIDEST_NODE + 1] = {0};
+    bool hopeless = false;
+    for (int32_t i = 0; i < saddle->own.end && !hopeless; i++) {
+        rank[i] = 0;
         if (skip && skip[i])
             continue;
-        rank[i] = 0;
         for (int64_t p = k->start[i]; p < k->start[i + 1] && k->col[p] < i; p++)
             if (!(skip && skip[k->col[p]]) && rank[k->col[p]] == rank[i] &&
                 spi_csr_same_row(k, i, k->col[p]))
                 rank[i]++;
-        if (rank[i] >= 256 || (size[0] > 1000 && size[2] == 0))
-            return 0;
+        if (i < saddle->own.first)
+            continue;
+        /* Only the start of K can tell that early. */
+        hopeless = rank[i] >= 256 || (saddle->own.before == 0 && size[0] > 1000 && size[2] == 0);
         size[SPI_MIN(rank[i], SPI_WIDEST_NODE)]++;
     }
+    if (spi_any(saddle->ranks, hopeless))
+        return 0;
+    spi_reduce(saddle->ranks, SPI_SUM, SPI_WIDEST_NODE, size);
     int count = 1;
     while (count < SPI_WIDEST_NODE && size[count] > 0.9 * size[0])
         count++;
     /* The nodes of a corner element have one pattern between them. */
-    for (int32_t i = 0; i < k->rows; i++)
-        rank[i] = (int16_t)(skip && skip[i] ? 0 : rank[i] % count);
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
+        rank[i] = (int16_t)(rank[i] % count);
+    spi_fetch_int16(saddle->ranks, rank);
     return count > 2 ? count : 0;
 }
 
 static void list_velocities(const spi_saddle *saddle, pairing *guess)
 {
+    double total;
     guess->velocities = 0;
-    for (int32_t i = 0; i < saddle->k->rows; i++)
+    for (int32_t i = 0; i < saddle->k->rows; i++) {
+        guess->class_of[i] = (int8_t)(saddle->field[i] >= SPI_PRESSURE);
         if (saddle->field[i] < SPI_PRESSURE)
             guess->velocity[guess->velocities++] = i;
+    }
+    spi_number_classes(saddle->ranks, saddle->k->rows, guess->class_of, 1, guess->ordinal, &total);
+    guess->all_velocities = (int64_t)total;
 }
 
 static void label_components(spi_saddle *saddle, pairing *guess, int components, bool interleaved)
 {
-    const int32_t run = guess->velocities / components;
-    for (int32_t c = 0; c < components; c++)
-        for (int32_t k = 0; k < run; k++)
-            saddle->field[guess->velocity[interleaved ? k * components + c : c * run + k]] =
-                (int8_t)c;
+    const double run = (double)guess->all_velocities / components;
+    for (int32_t k = 0; k < guess->velocities; k++) {
+        const double ordinal = guess->ordinal[guess->velocity[k]];
+        saddle->field[guess->velocity[k]] =
+            (int8_t)(interleaved ? (int64_t)ordinal % components
+                                 : (ordinal >= run) + (ordinal >= 2 * run));
+    }
     saddle->components = guess->components = components;
 }
 
 static bool is_paired(const spi_saddle *saddle, pairing *guess)
 {
     bool alike = false, collocated = false;
-    if (guess->components > 1 && pair_by_rank(saddle, guess))
+    if (guess->components > 1 && guess->all_velocities > 0 &&
+        pair_in_order(saddle, saddle->ranks, guess))
         examine(saddle, guess, &alike, &collocated);
     return alike && collocated;
 }
@@ -165,17 +214,13 @@ static bool is_paired(const spi_saddle *saddle, pairing *guess)
  */
 static sp_status pair_by_pressures(const spi_saddle *saddle, pairing *guess, bool *paired)
 {
-    SPI_SCRATCH(scratch);
     bool alike, collocated;
-    if (!pair_by_rank(saddle, guess))
+    if (guess->all_velocities == 0 || !spi_all(saddle->ranks, pair_in_order(saddle, NULL, guess)))
         return SP_STATUS_OK;
-    int8_t *is_pressure = SPI_NEW(&scratch, int8_t, saddle->k->rows);
-    SPI_TRY(spi_pool_status(&scratch));
-    for (int32_t i = 0; i < saddle->k->rows; i++)
-        is_pressure[i] = (int8_t)(saddle->field[i] >= SPI_PRESSURE);
     for (int c = 1; c < guess->components; c++) {
         int32_t *member = guess->member + (int64_t)c * guess->nodes;
-        SPI_TRY(spi_csr_match_rows(saddle->k, is_pressure, guess->nodes, guess->member, member));
+        SPI_TRY(
+            spi_csr_match_rows(saddle->k, guess->class_of, guess->nodes, guess->member, member));
         for (int32_t v = 0; v < guess->nodes; v++)
             guess->node_of[member[v]] = v;
     }
@@ -189,7 +234,7 @@ static bool detect_components(spi_saddle *saddle, pairing *guess)
 {
     for (int interleaved = 0; interleaved < 2; interleaved++)
         for (int components = 3; components > 1; components--) {
-            if (guess->velocities % components != 0)
+            if (guess->all_velocities % components != 0)
                 continue;
             label_components(saddle, guess, components, interleaved);
             if (is_paired(saddle, guess))
@@ -199,17 +244,21 @@ static bool detect_components(spi_saddle *saddle, pairing *guess)
     return false;
 }
 
-static bool detect_without(spi_saddle *saddle, pairing *guess, int32_t pinned)
+/* `pinned` is an unknown of K. */
+static bool detect_without(spi_saddle *saddle, pairing *guess, int64_t pinned)
 {
-    saddle->field[pinned] = SPI_PRESSURE;
+    const int32_t i = spi_local(saddle->ranks, pinned);
+    if (i >= 0)
+        saddle->field[i] = SPI_PRESSURE;
     list_velocities(saddle, guess);
-    if (detect_components(saddle, guess)) {
-        saddle->group[pinned] = SPI_DETECTED_PRESSURES;
-        return true;
-    }
-    saddle->field[pinned] = 0;
-    list_velocities(saddle, guess);
-    return false;
+    const bool found = detect_components(saddle, guess);
+    if (i >= 0 && found)
+        saddle->group[i] = SPI_DETECTED_PRESSURES;
+    else if (i >= 0)
+        saddle->field[i] = 0;
+    if (!found)
+        list_velocities(saddle, guess);
+    return found;
 }
 
 /* A pressure that an identity row pins passes for a velocity, and leaves one too many. Among
@@ -217,55 +266,73 @@ static bool detect_without(spi_saddle *saddle, pairing *guess, int32_t pinned)
  * nodes. Beside runs of components it is the first or the last Dirichlet row. */
 static bool detect_with_pin(spi_saddle *saddle, pairing *guess)
 {
-    int32_t suspect[SUSPECTS] = {-1, -1}, suspects = 2, stretch = 0;
-    for (int32_t k = 0; k <= guess->velocities; k++) {
-        if (k < guess->velocities && spi_row_is_lone(saddle->k, guess->velocity[k])) {
-            suspect[0] = guess->velocity[k];
-            suspect[1] = suspect[1] < 0 ? suspect[0] : suspect[1];
+    double suspect[SUSPECTS + 1], first = INFINITY, last = -1;
+    int suspects = 0, stretch = 0;
+    for (int32_t i = saddle->own.first; i <= saddle->own.end; i++) {
+        if (i < saddle->own.end && guess->class_of[i] != 0)
+            continue;
+        if (i < saddle->own.end && spi_row_is_lone(saddle->k, i)) {
+            last = (double)spi_global(saddle->ranks, i);
+            first = fmin(first, last);
             stretch++;
             continue;
         }
-        const bool odd = (guess->velocities % 2 == 1 && stretch % 2 == 1) ||
-                         (guess->velocities % 3 == 1 && stretch % 3 == 1);
+        const bool odd = (guess->all_velocities % 2 == 1 && stretch % 2 == 1) ||
+                         (guess->all_velocities % 3 == 1 && stretch % 3 == 1);
         if (odd && suspects < SUSPECTS)
-            suspect[suspects++] = suspect[0];
+            suspect[suspects++] = last;
         stretch = 0;
     }
-    for (int s = 0; suspect[0] >= 0 && s < suspects; s++)
-        if (detect_without(saddle, guess, suspect[(s + 2) % suspects]))
+    suspect[suspects] = INFINITY;
+    for (int tried = 0, own = 0; tried < SUSPECTS; tried++) {
+        const double next = spi_minimum(saddle->ranks, suspect[own]);
+        if (isinf(next))
+            break;
+        own += next == suspect[own];
+        if (detect_without(saddle, guess, (int64_t)next))
             return true;
-    return false;
+    }
+    first = spi_minimum(saddle->ranks, first);
+    last = spi_maximum(saddle->ranks, last);
+    return last >= 0 && (detect_without(saddle, guess, (int64_t)last) ||
+                         detect_without(saddle, guess, (int64_t)first));
 }
 
 sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected)
 {
     SPI_SCRATCH(scratch);
     const int32_t n = saddle->k->rows;
-    pairing guess = {.components = saddle->components,
-                     .member = SPI_NEW(&scratch, int32_t, n),
-                     .node_of = SPI_NEW(&scratch, int32_t, n),
-                     .velocity = SPI_NEW(&scratch, int32_t, n)};
+    pairing guess = {
+        .components = saddle->components,
+        .member = SPI_NEW(&scratch, int32_t, (saddle->ranks ? SPI_PRESSURE : 1) * (int64_t)n),
+        .node_of = SPI_NEW(&scratch, int32_t, n),
+        .velocity = SPI_NEW(&scratch, int32_t, n),
+        .ordinal = SPI_NEW(&scratch, double, n),
+        .number = SPI_NEW(&scratch, double, n),
+        .class_of = SPI_NEW(&scratch, int8_t, n)};
     SPI_TRY(spi_pool_status(&scratch));
     list_velocities(saddle, &guess);
     if (saddle->components > 1 && dim > 0 && dim != saddle->components)
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
                         "dim is %d, but the fields name %d velocity components", dim,
                         saddle->components);
-    if (saddle->components == 1 && dim > 0 && guess.velocities % dim != 0)
-        return SPI_FAIL(
-            SP_STATUS_BAD_ARGUMENT,
-            "the %d velocities cannot be dim=%d equal runs; give a field for each unknown",
-            guess.velocities, dim);
+    if (saddle->components == 1 && dim > 0 && guess.all_velocities % dim != 0)
+        return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
+                        "the %" PRId64
+                        " velocities cannot be dim=%d equal runs; give a field for each unknown",
+                        guess.all_velocities, dim);
     if (saddle->components == 1 && dim > 0)
         label_components(saddle, &guess, dim, false);
-    bool paired = saddle->components > 1 || dim > 0
-                      ? is_paired(saddle, &guess)
-                      : detect_components(saddle, &guess) ||
-                            (detected && guess.velocities > 1 && guess.velocities < n &&
-                             detect_with_pin(saddle, &guess));
+    bool paired =
+        saddle->components > 1 || dim > 0
+            ? is_paired(saddle, &guess)
+            : detect_components(saddle, &guess) ||
+                  (detected && guess.all_velocities > 1 &&
+                   guess.all_velocities < saddle->own.total && detect_with_pin(saddle, &guess));
+    saddle->paired_in_order = paired;
     if (!paired && saddle->components > 1)
         SPI_TRY(pair_by_pressures(saddle, &guess, &paired));
-    if (!paired)
+    if (!paired || !spi_all(saddle->ranks, guess.whole))
         return SP_STATUS_OK;
     saddle->node = SPI_NEW(&saddle->pool, int32_t, n);
     SPI_TRY(spi_pool_status(&saddle->pool));

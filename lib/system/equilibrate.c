@@ -28,8 +28,9 @@ static void balance_blocks(spi_saddle *saddle)
 {
     const spi_csr *k = saddle->k;
     const spi_subset *pressure = &saddle->pressure;
+    const spi_run own = saddle->own_pressures;
     double ratio = 1, strongest = 0;
-    for (int32_t q = pressure->size / 2; q < pressure->size && strongest == 0; q++) {
+    for (int64_t q = spi_first_sample(own, own.total / 2, 1); q < own.end && strongest == 0; q++) {
         const int32_t i = pressure->index[q];
         for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
             const int32_t j = k->col[p];
@@ -40,6 +41,10 @@ static void balance_blocks(spi_saddle *saddle)
             }
         }
     }
+    const double place = strongest > 0 ? (double)own.before : INFINITY,
+                 first = spi_minimum(saddle->ranks, place);
+    if (isfinite(first))
+        ratio = spi_sum(saddle->ranks, place == first ? ratio : 0);
     for (int32_t q = 0; fabs(ratio - 1) > 1e-12 && q < pressure->size; q++)
         rescale(saddle, pressure->index[q], sqrt(ratio));
 }
@@ -53,9 +58,9 @@ static void sum_magnitudes(const spi_saddle *saddle, const double *scale, int pa
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++) {
         double *own = col + (int64_t)part * k.rows;
-        const int32_t end = spi_csr_part(&k, part + 1, parts);
+        const int32_t end = SPI_MIN(spi_csr_part(&k, part + 1, parts), saddle->own.end);
         memset(own, 0, (size_t)k.rows * sizeof *own);
-        for (int32_t i = spi_csr_part(&k, part, parts); i < end; i++) {
+        for (int32_t i = SPI_MAX(spi_csr_part(&k, part, parts), saddle->own.first); i < end; i++) {
             const double r = fabs(saddle->row_scale[i]), before = own[i];
             double sum = 0;
             for (int64_t p = k.start[i]; p < k.start[i + 1]; p++) {
@@ -74,6 +79,9 @@ static void sum_magnitudes(const spi_saddle *saddle, const double *scale, int pa
             col[j] += col[(int64_t)part * k.rows + j];
         col[j] *= saddle->col_scale[j];
     }
+    spi_collect(saddle->ranks, SPI_SUM, col);
+    spi_fetch(saddle->ranks, col);
+    spi_fetch(saddle->ranks, row);
 }
 
 /* How many times its row a column is, or 1 if they cannot be compared. */
@@ -109,7 +117,7 @@ sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads)
         bool balanced = true;
         for (int32_t i = 0; balanced && i < n; i++)
             balanced = imbalance(row[i], col[i]) <= limit && imbalance(row[i], col[i]) >= 1 / limit;
-        if (balanced || sweep == MOST_SWEEPS)
+        if (spi_all(saddle->ranks, balanced) || sweep == MOST_SWEEPS)
             break;
         /* The square root would balance a row alone, but its neighbours move too. */
         for (int32_t i = 0; i < n; i++)

@@ -45,7 +45,7 @@ static sp_status infer_roles(const spi_saddle *saddle, int count, int32_t *role)
 {
     SPI_SCRATCH(scratch);
     spi_survey survey;
-    SPI_TRY(spi_survey_fields(&scratch, saddle->k, saddle->group, count, &survey));
+    SPI_TRY(spi_survey_fields(&scratch, saddle, saddle->group, count, &survey));
     for (int f = 0; f < count; f++)
         role[f] = SP_ROLE_OTHER;
     for (int32_t i = saddle->leading; saddle->leading >= 0 && i < saddle->k->rows; i++)
@@ -109,16 +109,17 @@ static sp_status separate_others(spi_saddle *saddle)
     const int32_t n = saddle->k->rows;
     int16_t *rank = SPI_NEW(&scratch, int16_t, n), group[SPI_WIDEST_NODE] = {0};
     SPI_TRY(spi_pool_status(&scratch));
-    const int count = spi_rank_in_nodes(saddle->k, saddle->is_pressure, rank);
-    int32_t reached[SPI_WIDEST_NODE] = {0}, unreached[SPI_WIDEST_NODE] = {0};
-    for (int32_t i = 0; count > 0 && i < n; i++)
+    const int count = spi_rank_in_nodes(saddle, saddle->is_pressure, rank);
+    double lead[SPI_WIDEST_NODE] = {0}; /* of the reached rows over the others */
+    for (int32_t i = saddle->own.first; count > 0 && i < saddle->own.end; i++)
         if (!saddle->is_pressure[i] && !spi_row_is_lone(saddle->k, i))
-            (saddle->group[i] == SPI_DETECTED_OTHERS ? unreached : reached)[rank[i]]++;
-    if (count == 0 || reached[0] <= unreached[0])
+            lead[rank[i]] += saddle->group[i] == SPI_DETECTED_OTHERS ? -1 : 1;
+    spi_reduce(saddle->ranks, SPI_SUM, SPI_WIDEST_NODE, lead);
+    if (lead[0] <= 0)
         return SP_STATUS_OK;
     saddle->groups = SPI_DETECTED_OTHERS;
     for (int r = 0; r < count; r++)
-        group[r] = (int16_t)(unreached[r] > reached[r] ? saddle->groups++ : 0);
+        group[r] = (int16_t)(lead[r] < 0 ? saddle->groups++ : 0);
     for (int32_t i = 0; i < n; i++)
         if (!saddle->is_pressure[i]) {
             saddle->group[i] = group[rank[i]];
@@ -133,19 +134,22 @@ static sp_status group_detected(spi_saddle *saddle)
 {
     const spi_csr *k = saddle->k;
     int16_t *group = saddle->group;
-    int32_t velocities = 0, others = 0;
+    double velocities = 0, others = 0;
     for (int32_t i = 0; i < k->rows; i++)
         group[i] = saddle->is_pressure[i] ? SPI_DETECTED_PRESSURES : SPI_DETECTED_OTHERS;
     for (int32_t i = 0; i < k->rows; i++)
         for (int64_t p = k->start[i]; saddle->is_pressure[i] && p < k->start[i + 1]; p++)
             if (k->val[p] != 0 && group[k->col[p]] == SPI_DETECTED_OTHERS)
                 group[k->col[p]] = SPI_DETECTED_VELOCITIES;
-    for (int32_t i = 0; i < k->rows; i++) {
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++) {
         velocities += group[i] == SPI_DETECTED_VELOCITIES;
         if (group[i] == SPI_DETECTED_OTHERS && spi_row_is_lone(k, i))
             group[i] = SPI_DETECTED_VELOCITIES;
         others += group[i] == SPI_DETECTED_OTHERS;
     }
+    spi_fetch_int16(saddle->ranks, group);
+    velocities = spi_sum(saddle->ranks, velocities);
+    others = spi_sum(saddle->ranks, others);
     const bool apart = velocities > 0 && others >= FIELD_SHARE * velocities;
     saddle->groups = SPI_DETECTED_OTHERS + apart;
     for (int32_t i = 0; !apart && i < k->rows; i++)
@@ -160,13 +164,23 @@ static sp_status label_unstated(spi_saddle *saddle, const spi_roles *roles)
         return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
                         "roles are stated, but no fields; call sp_system_set_fields or its like");
     if (saddle->leading < 0)
-        SPI_TRY(spi_detect_constraints(saddle->k, saddle->is_pressure));
+        SPI_TRY(spi_detect_constraints(saddle));
     for (int32_t i = 0; i < saddle->k->rows; i++) {
         if (saddle->leading >= 0)
             saddle->is_pressure[i] = (int8_t)(i >= saddle->leading);
         saddle->field[i] = saddle->is_pressure[i] ? SPI_PRESSURE : 0;
     }
     return group_detected(saddle);
+}
+
+static spi_run own_part(const spi_saddle *saddle, const spi_subset *subset)
+{
+    int32_t first = 0, end = subset->size;
+    while (first < end && subset->index[first] < saddle->own.first)
+        first++;
+    while (end > first && subset->index[end - 1] >= saddle->own.end)
+        end--;
+    return spi_run_of(saddle->ranks, first, end);
 }
 
 sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
@@ -196,7 +210,9 @@ sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
     }
     SPI_TRY(spi_subset_select(pool, n, saddle->is_pressure, 0, 0, &saddle->velocity));
     SPI_TRY(spi_subset_select(pool, n, saddle->is_pressure, 1, 1, &saddle->pressure));
-    if (saddle->velocity.size == 0)
+    saddle->own_velocities = own_part(saddle, &saddle->velocity);
+    saddle->own_pressures = own_part(saddle, &saddle->pressure);
+    if (saddle->own_velocities.total == 0)
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
                         "every unknown counts as a pressure; a saddle-point system needs a leading "
                         "block, so state the fields");

@@ -37,20 +37,21 @@ sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
 /* What a sample of each field's rows shows. field[i] < count is that of unknown i. */
 typedef struct {
     int count;
+    /* Both hold nothing but doubles, which are summed over the ranks. */
     struct spi_field_facts {
-        int32_t size, sampled, zero_diagonals;
+        double size, sampled, zero_diagonals;
     } * of;
     /* [f * count + g]: the entries of field f's rows in field g's columns. */
     struct spi_coupling {
-        int32_t rows;       /* that have any */
-        int32_t flat_rows;  /* in which they sum to zero, as those of a derivative do */
-        int32_t asymmetric; /* entries that differ from their mirror images */
-        double links;       /* the sum of their spi_link */
+        double rows;       /* that have any */
+        double flat_rows;  /* in which they sum to zero, as those of a derivative do */
+        double asymmetric; /* entries that differ from their mirror images */
+        double links;      /* the sum of their spi_link */
     } * coupling;
 } spi_survey;
 
-sp_status spi_survey_fields(spi_pool *pool, const spi_csr *k, const int16_t *field, int count,
-                            spi_survey *survey);
+sp_status spi_survey_fields(spi_pool *pool, const spi_saddle *saddle, const int16_t *field,
+                            int count, spi_survey *survey);
 /* Whether field f is coupled to field g as a pressure is to a velocity. */
 bool spi_survey_opposes(const spi_survey *survey, int f, int g);
 /* Sets role[f] to SP_ROLE_CONSTRAINT for the constraints, and leaves the rest. */
@@ -70,10 +71,10 @@ bool spi_row_is_lone(const spi_csr *k, int32_t i);
 /* Codes that store whole element matrices give the unknowns of a mesh node the same pattern, and
  * number them in the order of the fields. Sets rank[i] to the place of i in its node, leaving out
  * the rows with skip[i], and returns the size of the nodes, or 0 if they are not all alike. */
-int spi_rank_in_nodes(const spi_csr *k, const int8_t *skip, int16_t *rank);
+int spi_rank_in_nodes(const spi_saddle *saddle, const int8_t *skip, int16_t *rank);
 
 /* Without fields: sets is_pressure[]. */
-sp_status spi_detect_constraints(const spi_csr *k, int8_t *is_pressure);
+sp_status spi_detect_constraints(spi_saddle *saddle);
 /* Sets `components`, the velocities' `field` if the host has named only one, and `node`. With
  * `detected` pressures it may find that one more unknown is a pinned pressure. */
 sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected);

@@ -56,6 +56,27 @@ static sp_status set_compressed(sp_system *system, int block, bool by_columns, i
                               &matrix->csr));
 }
 
+static sp_status check_own_entries(const spi_csr *k, const spi_ranks *ranks)
+{
+    const int64_t first = k->start[ranks->own.first];
+    if (spi_all_finite(k->start[ranks->own.end] - first, k->val + first))
+        return SP_STATUS_OK;
+    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
+        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
+            if (!isfinite(k->val[p]))
+                return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
+                                "the matrix has %s in row %" PRId64 " and column %" PRId64
+                                " (from 0)",
+                                isnan(k->val[p]) ? "NaN" : "infinity", ranks->global[i],
+                                ranks->global[k->col[p]]);
+    return SP_STATUS_OK;
+}
+
+sp_status spi_system_set_subdomain(sp_system *system, spi_shared *k)
+{
+    return stage(system, SP_BLOCK_K, k, spi_agree(k->ranks, check_own_entries(&k->csr, k->ranks)));
+}
+
 sp_status sp_system_set_csr(sp_system *system, int block, int64_t rows, int64_t columns,
                             const void *row_start, const void *column_index, const double *values,
                             int flags)

@@ -2,7 +2,6 @@
 #include "system/saddle.h"
 
 #include "core/parallel.h"
-#include "sparse/vector.h"
 
 #include <math.h>
 
@@ -10,7 +9,6 @@
 #define DETECTED 1e-10
 /* A long time step leaves only a little mass in A, and that little fixes the mean velocity. */
 #define VELOCITY_DETECTED 1e-13
-#define STATED 1e-6
 
 static int32_t find(int32_t *parent, int32_t v)
 {
@@ -26,16 +24,17 @@ static int32_t unite(int32_t *parent, int32_t root, int32_t v)
     return SPI_MIN(root, other);
 }
 
-/* Joins the pressures that share a row into regions. A row that does not sum to zero over them
- * also joins them to the extra vertex m, which stands for the outside. */
-static void join_regions(const spi_saddle *saddle, int32_t first, int32_t end, int32_t *parent)
+/* Joins the pressures that share one of the rows first..end into regions. A row that does not sum
+ * to zero over them marks one of them as `held`. */
+static void join_regions(const spi_saddle *saddle, int32_t first, int32_t end, int32_t *parent,
+                         int8_t *held)
 {
     const spi_csr k = *saddle->k;
     const int32_t m = saddle->pressure.size, *place = saddle->pressure.place;
-    const int32_t lowest = saddle->pressure.index[0];
-    for (int32_t q = 0; q <= m; q++)
+    const int32_t lowest = m > 0 ? saddle->pressure.index[0] : k.rows;
+    for (int32_t q = 0; q < m; q++)
         parent[q] = q;
-    for (int32_t i = first; i < end; i++) {
+    for (int32_t i = SPI_MAX(first, saddle->own.first); i < SPI_MIN(end, saddle->own.end); i++) {
         int32_t root = -1;
         double sum = 0, scale = INFINITY;
         for (int64_t p = k.start[i + 1] - 1; p >= k.start[i] && k.col[p] >= lowest; p--) {
@@ -48,15 +47,23 @@ static void join_regions(const spi_saddle *saddle, int32_t first, int32_t end, i
                 root = root < 0 ? find(parent, q) : unite(parent, root, q);
         }
         if (root >= 0 && fabs(saddle->row_scale[i] * sum) * scale > DETECTED)
-            unite(parent, root, m);
+            held[root] = 1;
     }
 }
 
-/* Work space for the product of a sparse row with K. */
+/* Work space for the product of a sparse row with K. `value` is 0 but where it is `touched`. */
 typedef struct {
     double *value;
-    int32_t *touched, *seen, stamp;
+    int32_t *touched, count;
+    int8_t *seen;
 } accumulator;
+
+static void touch(accumulator *sum, int32_t j)
+{
+    if (!sum->seen[j])
+        sum->touched[sum->count++] = j;
+    sum->seen[j] = 1;
+}
 
 /* Tries right vector v, with its pressures times `sign`, as a left one. Dirichlet rows whose
  * columns were kept absorb what it leaves there. Appends it to left_null if it is one. */
@@ -65,9 +72,7 @@ static bool try_left(spi_saddle *saddle, int32_t v, double sign, double toleranc
     const spi_csr *k = saddle->k, *right = &saddle->right_null;
     spi_csr *left = &saddle->left_null;
     int64_t next = left->start[left->rows];
-    int32_t count = 0;
-    double size = 0;
-    sum->stamp++;
+    double size = 0, image = 0;
     for (int64_t e = right->start[v]; e < right->start[v + 1]; e++) {
         const int32_t i = right->col[e];
         if (saddle->fixed[i])
@@ -77,24 +82,29 @@ static bool try_left(spi_saddle *saddle, int32_t v, double sign, double toleranc
         left->val[next++] = y;
         size = fmax(size, fabs(y / saddle->row_scale[i]));
         for (int64_t p = k->start[i]; p < k->start[i + 1]; p++) {
-            const int32_t j = k->col[p];
-            if (sum->seen[j] != sum->stamp) {
-                sum->seen[j] = sum->stamp;
-                sum->touched[count++] = j;
-                sum->value[j] = 0;
-            }
-            sum->value[j] += y * k->val[p];
+            touch(sum, k->col[p]);
+            sum->value[k->col[p]] += y * k->val[p];
         }
     }
-    for (int32_t t = 0; t < count; t++) {
+    spi_collect(saddle->ranks, SPI_SUM, sum->value);
+    for (int32_t j = saddle->own.first; saddle->ranks && j < saddle->own.end; j++)
+        if (sum->value[j] != 0)
+            touch(sum, j);
+    for (int32_t t = 0; t < sum->count; t++) {
         const int32_t j = sum->touched[t];
-        if (saddle->fixed[j]) {
+        if (spi_within(saddle->own, j) && saddle->fixed[j]) {
             left->col[next] = j;
             left->val[next++] = -sum->value[j] / saddle->weight[j];
-        } else if (fabs(sum->value[j]) * saddle->col_scale[j] > tolerance * size) {
-            return false;
+        } else if (spi_within(saddle->own, j)) {
+            image = fmax(image, fabs(sum->value[j]) * saddle->col_scale[j]);
         }
+        sum->value[j] = 0;
+        sum->seen[j] = 0;
     }
+    sum->count = 0;
+    size = spi_maximum(saddle->ranks, size);
+    if (spi_maximum(saddle->ranks, image) > tolerance * size)
+        return false;
     if (size > 0)
         left->start[++left->rows] = next;
     return true;
@@ -109,17 +119,23 @@ static sp_status find_left(spi_saddle *saddle, double tolerance)
     left->rows = 0;
     if (right->rows == 0)
         return SP_STATUS_OK;
+    double *reach = SPI_ZEROS(&scratch, double, right->rows);
+    SPI_TRY(spi_pool_status(&scratch));
+    bool has_velocities = false;
+    for (int32_t v = 0; v < right->rows; v++)
+        for (int64_t e = right->start[v]; e < right->start[v + 1]; e++) {
+            reach[v] += (double)(k->start[right->col[e] + 1] - k->start[right->col[e]]);
+            has_velocities |= !saddle->is_pressure[right->col[e]];
+        }
+    saddle->has_null_velocities = spi_any(saddle->ranks, has_velocities);
+    spi_reduce(saddle->ranks, SPI_SUM, right->rows, reach);
     int64_t capacity = spi_csr_count(right);
-    for (int32_t v = 0; v < right->rows; v++) {
-        int64_t reach = 0;
-        for (int64_t e = right->start[v]; e < right->start[v + 1]; e++)
-            reach += k->start[right->col[e] + 1] - k->start[right->col[e]];
-        capacity += SPI_MIN(reach, saddle->fixed_rows);
-    }
+    for (int32_t v = 0; v < right->rows; v++)
+        capacity += SPI_MIN((int64_t)reach[v], SPI_MIN(saddle->fixed_rows, k->rows));
     left->col = SPI_NEW(&saddle->pool, int32_t, capacity);
     left->val = SPI_NEW(&saddle->pool, double, capacity);
-    accumulator sum = {SPI_NEW(&scratch, double, k->rows), SPI_NEW(&scratch, int32_t, k->rows),
-                       SPI_ZEROS(&scratch, int32_t, k->rows), 0};
+    accumulator sum = {SPI_ZEROS(&scratch, double, k->rows), SPI_NEW(&scratch, int32_t, k->rows), 0,
+                       SPI_ZEROS(&scratch, int8_t, k->rows)};
     SPI_TRY(spi_pool_status(&saddle->pool));
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t v = 0; v < right->rows; v++)
@@ -132,17 +148,17 @@ static sp_status find_left(spi_saddle *saddle, double tolerance)
 static bool annuls_constant(const spi_saddle *saddle, const int32_t *label, int32_t chosen)
 {
     const spi_csr *k = saddle->k;
-    for (int32_t i = 0; i < k->rows; i++) {
+    bool annuls = true;
+    for (int32_t i = saddle->own.first; annuls && i < saddle->own.end; i++) {
         double sum = 0, scale = INFINITY;
         for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
             if (label[k->col[p]] == chosen && k->val[p] != 0) {
                 sum += k->val[p];
                 scale = SPI_MIN(scale, saddle->col_scale[k->col[p]]);
             }
-        if (sum != 0 && fabs(saddle->row_scale[i] * sum) * scale > VELOCITY_DETECTED)
-            return false;
+        annuls = sum == 0 || !(fabs(saddle->row_scale[i] * sum) * scale > VELOCITY_DETECTED);
     }
-    return true;
+    return spi_all(saddle->ranks, annuls);
 }
 
 /* In periodic flow, and along walls that let it slip, a velocity component may be constant. Gives
@@ -156,7 +172,7 @@ static sp_status find_constant_velocities(const spi_saddle *saddle, int32_t *reg
     for (int32_t i = 0; i < k->rows; i++)
         held[saddle->field[i]] |= saddle->fixed[i] && saddle->group[i] == 0;
     for (int c = 0; c < saddle->components; c++)
-        all_held &= held[c];
+        all_held &= spi_any(saddle->ranks, held[c]);
     if (all_held)
         return SP_STATUS_OK;
     int32_t *label = SPI_NEW(&scratch, int32_t, k->rows), parts = saddle->components;
@@ -172,10 +188,9 @@ static sp_status find_constant_velocities(const spi_saddle *saddle, int32_t *reg
             for (int64_t p = k->start[i]; label[i] == 0 && p < k->start[i + 1]; p++)
                 if (k->val[p] != 0 && label[k->col[p]] == 0)
                     unite(parent, find(parent, i), k->col[p]);
-        parts = 0;
         for (int32_t i = 0; i < k->rows; i++)
-            if (label[i] == 0)
-                label[i] = parent[i] == i ? parts++ : label[find(parent, i)];
+            label[i] = label[i] == 0 ? find(parent, i) : -1;
+        SPI_TRY(spi_join_parts(saddle->ranks, k->rows, label, NULL, &parts));
     }
     for (int32_t part = 0; part < SPI_MIN(parts, SPI_PRESSURE); part++) {
         bool any = false;
@@ -185,7 +200,7 @@ static sp_status find_constant_velocities(const spi_saddle *saddle, int32_t *reg
                 region[i] = *count;
                 any = true;
             }
-        *count += any;
+        *count += spi_any(saddle->ranks, any);
     }
     return SP_STATUS_OK;
 }
@@ -196,87 +211,93 @@ static sp_status find_constant_pressures(const spi_saddle *saddle, int threads, 
 {
     SPI_SCRATCH(scratch);
     const spi_csr *k = saddle->k;
-    const int32_t m = saddle->pressure.size;
+    const int32_t m = saddle->pressure.size, *index = saddle->pressure.index;
     const int parts = spi_threads_for(SPI_MIN(threads, 8), spi_csr_count(k));
-    int32_t *parent = SPI_NEW(&scratch, int32_t, parts * ((int64_t)m + 1));
+    int32_t *parent = SPI_NEW(&scratch, int32_t, parts * (int64_t)m), regions;
+    int8_t *held = SPI_ZEROS(&scratch, int8_t, parts * (int64_t)m);
     SPI_TRY(spi_pool_status(&scratch));
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++)
         join_regions(saddle, spi_csr_part(k, part, parts), spi_csr_part(k, part + 1, parts),
-                     parent + part * ((int64_t)m + 1));
+                     parent + part * (int64_t)m, held + part * (int64_t)m);
     for (int part = 1; part < parts; part++)
-        for (int32_t q = 0; q <= m; q++)
-            unite(parent, find(parent, q), parent[part * ((int64_t)m + 1) + q]);
-
+        for (int32_t q = 0; q < m; q++) {
+            unite(parent, find(parent, q), parent[part * (int64_t)m + q]);
+            held[q] = (int8_t)(held[q] | held[part * (int64_t)m + q]);
+        }
     /* A root is the lowest pressure of its region. */
-    const int32_t outside = find(parent, m), *index = saddle->pressure.index;
-    for (int32_t q = 0; q < m; q++) {
-        const int32_t root = find(parent, q);
-        region[index[q]] = root == outside ? -1 : root == q ? (*count)++ : region[index[root]];
-    }
+    for (int32_t q = 0; q < m; q++)
+        region[index[q]] = index[find(parent, q)];
+    SPI_TRY(spi_join_parts(saddle->ranks, k->rows, region, NULL, &regions));
+
+    double *is_held = SPI_ZEROS(&scratch, double, regions);
+    int32_t *number = SPI_NEW(&scratch, int32_t, regions);
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t q = 0; q < m; q++)
+        is_held[region[index[q]]] += held[q];
+    spi_reduce(saddle->ranks, SPI_SUM, regions, is_held);
+    for (int32_t r = 0; r < regions; r++)
+        number[r] = is_held[r] > 0 ? -1 : (*count)++;
+    for (int32_t q = 0; q < m; q++)
+        region[index[q]] = number[region[index[q]]];
     return SP_STATUS_OK;
 }
 
 sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads)
 {
     SPI_SCRATCH(scratch);
-    const int32_t n = saddle->k->rows;
-    int32_t *region = spi_pool_filled(&scratch, n, -1), count = 0;
+    const spi_run own = saddle->own;
+    int32_t *region = spi_pool_filled(&scratch, saddle->k->rows, -1), count = 0;
     SPI_TRY(spi_pool_status(&scratch));
-    if (saddle->pressure.size > 0)
+    if (saddle->own_pressures.total > 0)
         SPI_TRY(find_constant_pressures(saddle, threads, region, &count));
     SPI_TRY(find_constant_velocities(saddle, region, &count));
     spi_csr *right = &saddle->right_null;
-    SPI_TRY(spi_csr_begin(&saddle->pool, count, n, right));
-    for (int32_t i = 0; count > 0 && i < n; i++)
-        right->start[region[i] + 1] += region[i] >= 0;
+    SPI_TRY(spi_csr_begin(&saddle->pool, count, saddle->k->rows, right));
+    double *size = SPI_ZEROS(&scratch, double, count);
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t i = own.first; count > 0 && i < own.end; i++)
+        if (region[i] >= 0)
+            size[region[i]] = (double)++right->start[region[i] + 1];
+    spi_reduce(saddle->ranks, SPI_SUM, count, size);
     SPI_TRY(spi_csr_reserve(&saddle->pool, right));
     int64_t *next = SPI_COPY(&scratch, int64_t, right->start, count);
     SPI_TRY(spi_pool_status(&scratch));
-    for (int32_t i = 0; count > 0 && i < n; i++)
+    for (int32_t i = own.first; count > 0 && i < own.end; i++)
         if (region[i] >= 0) {
             const int32_t v = region[i];
             right->col[next[v]] = i;
-            right->val[next[v]++] = 1 / sqrt((double)(right->start[v + 1] - right->start[v]));
+            right->val[next[v]++] = 1 / sqrt(size[v]);
         }
     return find_left(saddle, 10 * DETECTED);
 }
 
-static sp_status check_null_vector(const spi_saddle *saddle, int32_t v, const double *x,
-                                   double *product, int threads)
-{
-    double size = 0, image = 0;
-    spi_csr_multiply(saddle->k, x, product, threads);
-    for (int32_t i = 0; i < saddle->k->rows; i++) {
-        size = fmax(size, fabs(x[i] / saddle->col_scale[i]));
-        image = fmax(image, fabs(product[i] * saddle->row_scale[i]));
-    }
-    if (image > STATED * size)
-        return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
-                        "vector %d (from 0) of the null space is not a null vector of K: their "
-                        "scaled product is %.2g of it",
-                        v, image / size);
-    return SP_STATUS_OK;
-}
-
-sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *basis, int threads)
+/* A refused basis leaves the saddle as it was. */
+sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *basis,
+                               bool suggested, int threads)
 {
     SPI_SCRATCH(scratch);
-    const spi_space space = {saddle->k->rows, threads};
-    spi_csr *right = &saddle->right_null;
-    SPI_TRY(spi_csr_begin(&saddle->pool, count, saddle->k->rows, right));
+    const spi_space space = spi_saddle_space(saddle, threads);
+    const double tolerance = suggested ? DETECTED : SPI_STATED_NULL;
+    spi_csr right;
+    SPI_TRY(spi_csr_begin(&saddle->pool, count, saddle->k->rows, &right));
     for (int32_t v = 0; v < count; v++)
-        right->start[v + 1] = space.size;
-    SPI_TRY(spi_csr_reserve(&saddle->pool, right));
-    double *product = SPI_NEW(&scratch, double, count > 0 ? space.size : 0);
+        right.start[v + 1] = space.size;
+    SPI_TRY(spi_csr_reserve(&saddle->pool, &right));
+    double *room = SPI_NEW(&scratch, double, count > 0 ? space.size : 0);
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t v = 0; v < count; v++) {
-        double *x = right->val + right->start[v];
-        spi_copy(space, basis + v * space.size, x);
-        SPI_TRY(check_null_vector(saddle, v, x, product, threads));
+        double *x = right.val + right.start[v];
+        spi_copy(space, basis + (int64_t)v * saddle->k->rows + saddle->own.first, x);
+        const double image = spi_saddle_image_size(saddle, false, x, x, room, threads);
+        if (image > tolerance)
+            return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
+                            "vector %d (from 0) of the null space is not a null vector of K: their "
+                            "scaled product is %.2g of it",
+                            v, image);
         const double before = spi_norm(space, NULL, x);
         for (int32_t w = 0; w < 2 * v; w++) {
-            const double *earlier = right->val + right->start[w % v];
+            const double *earlier = right.val + right.start[w % v];
             spi_update(space, -spi_dot(space, earlier, x), earlier, 1, x);
         }
         const double after = spi_norm(space, NULL, x);
@@ -285,37 +306,10 @@ sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *
                 SP_STATUS_BAD_ARGUMENT,
                 "vector %d (from 0) of the null space is zero or depends on the earlier ones", v);
         spi_update(space, 1 / after, x, 0, x);
-        for (int32_t i = 0; i < space.size; i++)
-            right->col[right->start[v] + i] = i;
+        for (int32_t q = 0; q < space.size; q++)
+            right.col[right.start[v] + q] = saddle->own.first + q;
     }
-    return find_left(saddle, STATED);
-}
-
-/* For each row y of `vectors`, with d its part outside the Dirichlet rows (or all of it if `fixed`
- * is NULL): x -= d (y . x) / (d . d), or with `swapped` x -= y (d . x) / (d . d). */
-static void project(const spi_csr *vectors, const int8_t *fixed, bool swapped, double *x)
-{
-    for (int32_t v = 0; v < vectors->rows; v++) {
-        double product = 0, square = 0;
-        for (int64_t e = vectors->start[v]; e < vectors->start[v + 1]; e++) {
-            const bool in_d = !fixed || !fixed[vectors->col[e]];
-            product += in_d || !swapped ? vectors->val[e] * x[vectors->col[e]] : 0;
-            square += in_d ? vectors->val[e] * vectors->val[e] : 0;
-        }
-        for (int64_t e = vectors->start[v]; e < vectors->start[v + 1]; e++)
-            if (swapped || !fixed || !fixed[vectors->col[e]])
-                x[vectors->col[e]] -= product / square * vectors->val[e];
-    }
-}
-
-void spi_saddle_make_consistent(const spi_saddle *saddle, bool transpose, double *b)
-{
-    project(transpose ? &saddle->right_null : &saddle->left_null, transpose ? NULL : saddle->fixed,
-            false, b);
-}
-
-void spi_saddle_normalise(const spi_saddle *saddle, bool transpose, double *x)
-{
-    project(transpose ? &saddle->left_null : &saddle->right_null, transpose ? saddle->fixed : NULL,
-            true, x);
+    saddle->right_null = right;
+    saddle->null_vectors_overlap = true;
+    return find_left(saddle, suggested ? 10 * DETECTED : SPI_STATED_NULL);
 }

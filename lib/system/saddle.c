@@ -1,7 +1,5 @@
-/* Sharing a saddle, and multiplying by it. */
+/* Sharing a saddle. */
 #include "system/saddle.h"
-
-#include "sparse/vector.h"
 
 spi_shared *spi_shared_new(void)
 {
@@ -20,8 +18,11 @@ spi_shared *spi_shared_retain(spi_shared *shared)
 
 void spi_shared_release(spi_shared *shared)
 {
-    if (shared && atomic_fetch_sub(&shared->references, 1) == 1)
-        spi_pool_free(&shared->pool);
+    if (!shared || atomic_fetch_sub(&shared->references, 1) > 1)
+        return;
+    if (shared->ranks)
+        shared->ranks->operations->destroy(shared->ranks);
+    spi_pool_free(&shared->pool);
 }
 
 spi_saddle *spi_saddle_retain(spi_saddle *saddle)
@@ -39,13 +40,15 @@ void spi_saddle_release(spi_saddle *saddle)
     spi_pool_free(&saddle->pool);
 }
 
-void spi_saddle_multiply(const spi_saddle *saddle, bool transpose, const double *x, double *y,
-                         int threads)
+spi_rows spi_saddle_rows(const spi_saddle *saddle, bool transpose)
 {
-    if (!transpose) {
-        spi_csr_multiply(saddle->k, x, y, threads);
-        return;
-    }
-    spi_clear((spi_space){saddle->k->rows, threads}, y);
-    spi_csr_multiply_add(saddle->k, true, 1, x, y, threads);
+    const int32_t first = saddle->own.first;
+    return (spi_rows){.equation_scale = (transpose ? saddle->col_scale : saddle->row_scale) + first,
+                      .unknown_scale = (transpose ? saddle->row_scale : saddle->col_scale) + first,
+                      .weight = saddle->weight + first,
+                      .penalty_weight =
+                          saddle->penalty_weight ? saddle->penalty_weight + first : NULL,
+                      .fixed = saddle->fixed + first,
+                      .is_pressure = saddle->is_pressure + first,
+                      .group = saddle->group + first};
 }

@@ -1,11 +1,16 @@
 /* An assembled system. It never changes, so a preconditioner may hold on to one while the host
  * assembles the next. K stays in the host's order, signs and units; what the methods need to know
- * about it is found here, once. */
+ * about it is found here, once.
+ *
+ * On several ranks each has the saddle of its subdomain, and all assemble theirs together. What is
+ * found is then true of the whole K, whatever the partition, and a ghost has its owner's values. */
 #ifndef SPI_SADDLE_H
 #define SPI_SADDLE_H
 
 #include "sparse/csr.h"
+#include "sparse/vector.h"
 
+#include <math.h>
 #include <stdatomic.h>
 
 #define SPI_BLOCKS (SP_BLOCK_PRESSURE_SHIFT + 1)
@@ -16,6 +21,7 @@ typedef struct {
     spi_pool pool;
     atomic_int references;
     spi_csr csr;
+    spi_ranks *ranks; /* if that is a subdomain of K; they are destroyed with it */
 } spi_shared;
 
 spi_shared *spi_shared_new(void);
@@ -31,6 +37,10 @@ typedef struct {
     atomic_int references;
     spi_shared *block[SPI_BLOCKS]; /* K and the optional operators */
     const spi_csr *k;
+    const spi_ranks *ranks; /* or NULL */
+    /* The rank's own unknowns, and their places in `velocity` and in `pressure`. */
+    spi_run own, own_velocities, own_pressures;
+    double entries;   /* of the whole K */
     int32_t leading;  /* the size of K11, or -1 if K came whole */
     bool implied_k12; /* K12 came from K21 */
 
@@ -44,11 +54,14 @@ typedef struct {
     int groups;
     int components; /* 1 if they are not known */
     int32_t *node;  /* the unknown in component 0 at the same mesh node; NULL if not paired */
+    /* The k-th unknowns of the components share a node. If a subdomain has only some of a node's,
+     * `node` is NULL all the same. */
+    bool paired_in_order;
 
     /* diag A on the velocities, and on the pressures |diag(B inverse(diag A) Bt)| + |diag C|, with
      * the sign that the Schur complement has in the host's K. */
     double *weight;
-    int32_t zero_diagonals; /* of A */
+    int64_t zero_diagonals; /* of A */
     /* Of the host's two block rows, against [A Bt; -B C]. */
     double sign[2];
     /* The geometric means of |weight| over the free velocities, and over the pressures. */
@@ -57,12 +70,14 @@ typedef struct {
     double *row_scale, *col_scale;
 
     int8_t *fixed;
-    int32_t fixed_rows, penalty_rows;
+    int64_t fixed_rows, penalty_rows;
     double *penalty_weight; /* brings a penalty row down to the size of the others; or NULL */
 
-    /* One vector a row. The right ones are orthonormal. A left one is known if it is a right one
-     * up to the sign of the pressures and its values on Dirichlet rows. */
+    /* One vector a row, with its owned entries. The right ones are orthonormal. A left one is known
+     * if it is a right one up to the sign of the pressures and its values on Dirichlet rows. */
     spi_csr right_null, left_null;
+    bool has_null_velocities;
+    bool null_vectors_overlap;
 } spi_saddle;
 
 spi_saddle *spi_saddle_retain(spi_saddle *saddle);
@@ -73,16 +88,52 @@ static inline const spi_csr *spi_saddle_block(const spi_saddle *saddle, int bloc
     return saddle->block[block] ? &saddle->block[block]->csr : NULL;
 }
 
+/* That of the vectors below, which have the owned unknowns. */
+static inline spi_space spi_saddle_space(const spi_saddle *saddle, int threads)
+{
+    return (spi_space){saddle->own.end - saddle->own.first, threads, saddle->ranks};
+}
+
+/* What is known of each item of such a vector, for K or for its transpose. */
+typedef struct {
+    const double *equation_scale, *unknown_scale, *weight, *penalty_weight;
+    const int8_t *fixed, *is_pressure;
+    const int16_t *group;
+} spi_rows;
+
+spi_rows spi_saddle_rows(const spi_saddle *saddle, bool transpose);
+
+/* products.c: all that a solve asks of K's entries. */
+
 /* y = K x, or with its transpose. */
 void spi_saddle_multiply(const spi_saddle *saddle, bool transpose, const double *x, double *y,
                          int threads);
+/* The largest |r| / (|K| size + |b|) of any row. `room` is a free vector. */
+double spi_saddle_worst_row(const spi_saddle *saddle, bool transpose, const double *r,
+                            const double *b, const double *size, double *room, int threads);
+/* Solves each penalty row of K x = b for its own unknown. */
+void spi_saddle_solve_penalty_rows(const spi_saddle *saddle, const double *b, double *x);
+/* The largest item of K x over that of `beside`, both equilibrated. `room` is a free vector. */
+double spi_saddle_image_size(const spi_saddle *saddle, bool transpose, const double *x,
+                             const double *beside, double *room, int threads);
+/* The most that this may be for a null vector that a host states. */
+#define SPI_STATED_NULL 1e-6
+
+/* part / whole, where 0 / 0 is nothing and any other NaN is too much. */
+static inline double spi_share_of(double part, double whole)
+{
+    return part == 0 ? 0 : isnan(part / whole) ? INFINITY : part / whole;
+}
 
 /* The steps of assembly after those of fields.h, in order. A sign of 0 is to be detected;
  * `relative` is sign[1] / sign[0]. */
 sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, int threads);
 sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads);
 sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads);
-sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *basis, int threads);
+/* `basis` holds arrays of the subdomain. If they are only `suggested`, they have to be null vectors
+ * as exactly as those that are detected. */
+sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *basis,
+                               bool suggested, int threads);
 
 /* Makes b consistent with K x = b, or with its transpose, without touching Dirichlet rows. */
 void spi_saddle_make_consistent(const spi_saddle *saddle, bool transpose, double *b);

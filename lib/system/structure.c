@@ -30,9 +30,23 @@ static int rank_of(int count, const int32_t *numbers, int32_t number)
     return rank;
 }
 
-sp_status sp_system_set_fields(sp_system *system, int64_t size, const int32_t *field)
+/* numbers[] has the `count` distinct items of field[], in ascending order. */
+static sp_status list_fields(sp_system *system, int64_t size, const int32_t *field, int count,
+                             const int32_t *numbers)
 {
     SPI_SCRATCH(pool);
+    SPI_TRY(check_field_count(count));
+    const spi_fields fields = {SPI_FIELDS_LIST, count, size, .list = SPI_NEW(&pool, int16_t, size),
+                               .number = SPI_COPY(&pool, int32_t, numbers, count)};
+    SPI_TRY(spi_pool_status(&pool));
+    const bool consecutive = numbers[count - 1] == count - 1;
+    for (int64_t i = 0; i < size; i++)
+        fields.list[i] = (int16_t)(consecutive ? field[i] : rank_of(count, numbers, field[i]));
+    return replace_fields(system, fields, &pool);
+}
+
+sp_status sp_system_set_fields(sp_system *system, int64_t size, const int32_t *field)
+{
     SPI_REQUIRE(system);
     SPI_REQUIRE(field);
     SPI_TRY(spi_check_shape(size, 1));
@@ -49,14 +63,24 @@ sp_status sp_system_set_fields(sp_system *system, int64_t size, const int32_t *f
         numbers[rank] = field[i];
         SPI_TRY(check_field_count(++count));
     }
-    SPI_TRY(check_field_count(count));
-    const spi_fields fields = {SPI_FIELDS_LIST, count, size, .list = SPI_NEW(&pool, int16_t, size),
-                               .number = SPI_COPY(&pool, int32_t, numbers, count)};
-    SPI_TRY(spi_pool_status(&pool));
-    const bool consecutive = numbers[count - 1] == count - 1;
-    for (int64_t i = 0; i < size; i++)
-        fields.list[i] = (int16_t)(consecutive ? field[i] : rank_of(count, numbers, field[i]));
-    return replace_fields(system, fields, &pool);
+    return list_fields(system, size, field, count, numbers);
+}
+
+sp_status spi_system_set_shared_fields(sp_system *system, const spi_ranks *ranks, int32_t size,
+                                       const int32_t *field)
+{
+    if (!field)
+        return replace_fields(system, (spi_fields){SPI_FIELDS_UNSTATED}, &(spi_pool){0});
+    double occurs[SPI_FIELD_LIMIT] = {0};
+    int32_t numbers[SPI_FIELD_LIMIT];
+    int count = 0;
+    for (int32_t i = 0; i < size; i++)
+        occurs[field[i]] = 1;
+    spi_reduce(ranks, SPI_MAXIMUM, SPI_FIELD_LIMIT, occurs);
+    for (int32_t f = 0; f < SPI_FIELD_LIMIT; f++)
+        if (occurs[f] > 0)
+            numbers[count++] = f;
+    return list_fields(system, size, field, count, numbers);
 }
 
 sp_status sp_system_set_field_stride(sp_system *system, int64_t stride)
@@ -121,5 +145,14 @@ sp_status sp_system_set_nullspace(sp_system *system, int64_t size, int64_t count
     system->null_basis = copy;
     system->null_size = size;
     system->null_count = count;
+    system->null_is_suggested = false;
+    return SP_STATUS_OK;
+}
+
+sp_status spi_system_suggest_nullspace(sp_system *system, int64_t size, int64_t count,
+                                       const double *basis)
+{
+    SPI_TRY(sp_system_set_nullspace(system, size, count, basis));
+    system->null_is_suggested = true;
     return SP_STATUS_OK;
 }

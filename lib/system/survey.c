@@ -43,21 +43,29 @@ static void survey_row(const spi_csr *k, const int16_t *field, int32_t i, double
     survey->of[field[i]].zero_diagonals += fabs(diagonal) <= 1e-15 * largest;
 }
 
-sp_status spi_survey_fields(spi_pool *pool, const spi_csr *k, const int16_t *field, int count,
-                            spi_survey *survey)
+sp_status spi_survey_fields(spi_pool *pool, const spi_saddle *saddle, const int16_t *field,
+                            int count, spi_survey *survey)
 {
+    const spi_csr *k = saddle->k;
     *survey = (spi_survey){count, SPI_ZEROS(pool, struct spi_field_facts, count),
                            SPI_ZEROS(pool, struct spi_coupling, (int64_t)count * count)};
     double *sum = SPI_ZEROS(pool, double, count), *size = SPI_ZEROS(pool, double, count);
-    int32_t *wait = SPI_ZEROS(pool, int32_t, count);
+    int64_t *wait = SPI_ZEROS(pool, int64_t, count);
+    double *total = SPI_ZEROS(pool, double, count);
     SPI_TRY(spi_pool_status(pool));
-    for (int32_t i = 0; i < k->rows; i++)
-        survey->of[field[i]].size++;
-    for (int32_t i = 0; i < k->rows; i++)
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
+        survey->of[field[i]].size = ++total[field[i]];
+    spi_reduce(saddle->ranks, SPI_SUM, count, total);
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
         if (--wait[field[i]] < 0 && !spi_row_is_lone(k, i)) {
             survey_row(k, field, i, sum, size, survey);
-            wait[field[i]] = survey->of[field[i]].size / SAMPLES;
+            wait[field[i]] = (int64_t)total[field[i]] / SAMPLES;
         }
+    spi_reduce(saddle->ranks, SPI_SUM, count * (int64_t)(sizeof *survey->of / sizeof(double)),
+               (double *)survey->of);
+    spi_reduce(saddle->ranks, SPI_SUM,
+               (int64_t)count * count * (int64_t)(sizeof *survey->coupling / sizeof(double)),
+               (double *)survey->coupling);
     return SP_STATUS_OK;
 }
 
@@ -79,7 +87,7 @@ bool spi_survey_opposes(const spi_survey *survey, int f, int g)
 /* Most of its diagonal is zero, and there are enough other unknowns for it to constrain. */
 static bool has_no_diagonal(const spi_survey *survey, int f)
 {
-    int64_t rest = 0;
+    double rest = 0;
     for (int g = 0; g < survey->count; g++)
         rest += g == f ? 0 : survey->of[g].size;
     return 2 * survey->of[f].zero_diagonals > survey->of[f].sampled &&

@@ -31,6 +31,7 @@ struct sp_system {
     spi_roles roles;
     int64_t null_size, null_count;
     double *null_basis;
+    bool null_is_suggested;
 
     spi_saddle *saddle;
 };
@@ -45,5 +46,18 @@ int spi_system_threads(const sp_system *system);
 sp_status spi_system_saddle(const sp_system *system, spi_saddle **saddle);
 /* Forgets what was set for a block since the last assembly. */
 void spi_system_unstage(sp_system *system, int block);
+
+/* For the plug-in, which speaks for a rank's subdomain. */
+
+/* Takes `k` over, with its ranks. Its rows are sorted; only the owned ones are checked. */
+sp_status spi_system_set_subdomain(sp_system *system, spi_shared *k);
+/* As sp_system_set_fields, where a rank need not have every field. Their numbers are below
+ * SPI_FIELD_LIMIT. With no `field` there are none. */
+sp_status spi_system_set_shared_fields(sp_system *system, const spi_ranks *ranks, int32_t size,
+                                       const int32_t *field);
+/* As sp_system_set_nullspace, but the vectors count only if they are more than those that are
+ * detected, and null vectors indeed. */
+sp_status spi_system_suggest_nullspace(sp_system *system, int64_t size, int64_t count,
+                                       const double *basis);
 
 #endif

@@ -25,25 +25,27 @@ static void measure_rows(spi_saddle *saddle, double *rest, int threads)
         saddle->weight[i] = diagonal;
         rest[i] = sum;
     }
+    spi_fetch(saddle->ranks, rest);
 }
 
 /* An empty row is sound only for a pressure that appears in no equation either. */
 static sp_status refuse_empty_rows(const spi_saddle *saddle, const double *rest)
 {
     const spi_csr *k = saddle->k;
-    int32_t empty = -1;
+    double empty = INFINITY;
     bool any = false;
     for (int32_t i = k->rows - 1; i >= 0; i--)
         if (saddle->weight[i] == 0 && rest[i] == 0) {
             any = true;
-            empty = saddle->is_pressure[i] ? empty : i;
+            empty = saddle->is_pressure[i] ? empty : (double)spi_global(saddle->ranks, i);
         }
-    for (int64_t p = 0; any && empty < 0 && p < spi_csr_count(k); p++)
+    for (int64_t p = 0; any && isinf(empty) && p < spi_csr_count(k); p++)
         if (k->val[p] != 0 && saddle->weight[k->col[p]] == 0 && rest[k->col[p]] == 0)
-            empty = k->col[p];
-    if (empty >= 0)
+            empty = (double)spi_global(saddle->ranks, k->col[p]);
+    empty = spi_minimum(saddle->ranks, empty);
+    if (isfinite(empty))
         return SPI_FAIL(SP_STATUS_SINGULAR,
-                        "row %d (from 0) of the matrix is zero, so the system is singular; give "
+                        "row %.0f (from 0) of the matrix is zero, so the system is singular; give "
                         "that unknown an equation, such as a 1 on the diagonal",
                         empty);
     return SP_STATUS_OK;
@@ -82,7 +84,8 @@ static sp_status weigh_pressures(spi_saddle *saddle, int threads)
     SPI_SCRATCH(scratch);
     const int64_t m = saddle->pressure.size;
     const int parts = m > 0 ? SPI_MIN(threads, 8) : 0;
-    const int32_t rows = saddle->velocity.index[saddle->velocity.size - 1] + 1;
+    const int32_t rows =
+        saddle->velocity.size > 0 ? saddle->velocity.index[saddle->velocity.size - 1] + 1 : 0;
     int64_t *cursors = SPI_NEW(&scratch, int64_t, parts * m);
     double *sums = SPI_ZEROS(&scratch, double, parts *m);
     SPI_TRY(spi_pool_status(&scratch));
@@ -97,6 +100,7 @@ static sp_status weigh_pressures(spi_saddle *saddle, int threads)
             sum += sums[part * m + q];
         *weight = copysign(fabs(sum) + fabs(*weight), sum + *weight);
     }
+    spi_fetch(saddle->ranks, saddle->weight);
     return SP_STATUS_OK;
 }
 
@@ -106,22 +110,24 @@ static bool dominates_row(const spi_saddle *saddle, const double *rest, int32_t 
 }
 
 /* The geometric mean of |weight| and its commoner sign, over the ordinary rows of a subset. */
-static void summarise(const spi_saddle *saddle, const spi_subset *subset, const double *rest,
-                      double *typical, double *sign)
+static void summarise(const spi_saddle *saddle, const spi_subset *subset, spi_run own,
+                      const double *rest, double *typical, double *sign)
 {
+    enum { COUNT, LOGARITHM, VOTES, SUMS };
     for (int all = 0; all < 2; all++) {
-        double logarithm = 0, count = 0, votes = 0;
-        for (int32_t q = 0; q < subset->size; q++) {
+        double sum[SUMS] = {0};
+        for (int32_t q = own.first; q < own.end; q++) {
             const int32_t i = subset->index[q];
             if (!isnormal(saddle->weight[i]) || (!all && dominates_row(saddle, rest, i)))
                 continue;
-            logarithm += log(fabs(saddle->weight[i]));
-            votes += saddle->weight[i] > 0 ? 1 : -1;
-            count++;
+            sum[LOGARITHM] += log(fabs(saddle->weight[i]));
+            sum[VOTES] += saddle->weight[i] > 0 ? 1 : -1;
+            sum[COUNT]++;
         }
-        if (count > 0) {
-            *typical = exp(logarithm / count);
-            *sign = votes >= 0 ? 1 : -1;
+        spi_reduce(saddle->ranks, SPI_SUM, SUMS, sum);
+        if (sum[COUNT] > 0) {
+            *typical = exp(sum[LOGARITHM] / sum[COUNT]);
+            *sign = sum[VOTES] >= 0 ? 1 : -1;
             return;
         }
     }
@@ -145,7 +151,7 @@ static bool is_decoupled(const spi_saddle *saddle, int32_t i)
 static sp_status find_fixed_rows(spi_saddle *saddle, const double *rest)
 {
     const int32_t n = saddle->k->rows;
-    for (int32_t i = 0; i < n; i++) {
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++) {
         if (!dominates_row(saddle, rest, i) || spi_csr_at(saddle->k, i, i) == 0)
             continue;
         if (!saddle->is_pressure[i] && fabs(saddle->weight[i]) >= PENALTY * saddle->typical[0] &&
@@ -156,6 +162,9 @@ static sp_status find_fixed_rows(spi_saddle *saddle, const double *rest)
         saddle->fixed_rows += saddle->fixed[i] != SPI_FREE_ROW;
         saddle->penalty_rows += saddle->fixed[i] == SPI_PENALTY_ROW;
     }
+    spi_fetch_int8(saddle->ranks, saddle->fixed);
+    saddle->fixed_rows = (int64_t)spi_sum(saddle->ranks, (double)saddle->fixed_rows);
+    saddle->penalty_rows = (int64_t)spi_sum(saddle->ranks, (double)saddle->penalty_rows);
     if (saddle->penalty_rows == 0)
         return SP_STATUS_OK;
     saddle->penalty_weight = SPI_NEW(&saddle->pool, double, n);
@@ -180,20 +189,23 @@ sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, 
     SPI_TRY(refuse_empty_rows(saddle, rest));
 
     saddle->typical[0] = saddle->sign[0] = 1;
-    summarise(saddle, &saddle->velocity, rest, &saddle->typical[0], &saddle->sign[0]);
+    summarise(saddle, &saddle->velocity, saddle->own_velocities, rest, &saddle->typical[0],
+              &saddle->sign[0]);
     if (leading != 0)
         saddle->sign[0] = leading;
     /* A velocity without a diagonal, as in a KKT system, weighs as much as a typical one. */
     for (int32_t i = 0; i < n; i++)
         if (!saddle->is_pressure[i] && !isnormal(saddle->weight[i])) {
             saddle->weight[i] = saddle->sign[0] * saddle->typical[0];
-            saddle->zero_diagonals++;
+            saddle->zero_diagonals += spi_within(saddle->own, i);
         }
+    saddle->zero_diagonals = (int64_t)spi_sum(saddle->ranks, (double)saddle->zero_diagonals);
 
     SPI_TRY(weigh_pressures(saddle, threads));
     saddle->typical[1] = saddle->typical[0];
     saddle->sign[1] = -saddle->sign[0];
-    summarise(saddle, &saddle->pressure, rest, &saddle->typical[1], &saddle->sign[1]);
+    summarise(saddle, &saddle->pressure, saddle->own_pressures, rest, &saddle->typical[1],
+              &saddle->sign[1]);
     if (relative != 0)
         saddle->sign[1] = relative * saddle->sign[0];
     for (int32_t i = 0; i < n; i++)

@@ -1,5 +1,6 @@
-/* What kind of matrix A is, going by samples of it. */
-#include "prec/operands.h"
+#include "system/character.h"
+
+#include "factor/inner.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -46,36 +47,49 @@ static bool has_sound_pivots(const spi_saddle *saddle, int size, const int32_t *
 bool spi_seems_singular(const spi_saddle *saddle)
 {
     const spi_csr *k = saddle->k;
-    const int32_t m = saddle->pressure.size;
+    const spi_run own = saddle->own_pressures;
+    const int64_t stride = 1 + own.total / PATCHES;
+    bool singular = false;
     if (saddle->zero_diagonals > 0)
         return true;
-    for (int32_t q = m / (2 * PATCHES); q < m; q += 1 + m / PATCHES) {
+    for (int64_t q = spi_first_sample(own, own.total / (2 * PATCHES), stride);
+         q < own.end && !singular; q += stride) {
         const int32_t i = saddle->pressure.index[q];
         int32_t unknown[PATCH_SIZE];
         int size = 0;
         for (int64_t p = k->start[i]; p < k->start[i + 1] && size < PATCH_SIZE; p++)
             if (!saddle->is_pressure[k->col[p]] && k->val[p] != 0)
                 unknown[size++] = k->col[p];
-        if (!has_sound_pivots(saddle, size, unknown))
-            return true;
+        singular = !has_sound_pivots(saddle, size, unknown);
     }
-    return false;
+    return spi_any(saddle->ranks, singular);
 }
+
+static int64_t stride_of(const spi_saddle *saddle)
+{
+    return 1 + saddle->own_velocities.total / SAMPLES;
+}
+
+/* q runs over the places in saddle->velocity of this rank's part of the sample. */
+#define FOR_SAMPLED_VELOCITIES(q, saddle)                                              \
+    for (int64_t q = spi_first_sample((saddle)->own_velocities, 0, stride_of(saddle)); \
+         (q) < (saddle)->own_velocities.end; (q) += stride_of(saddle))
 
 /* Looks at rows spread over A, leaving out the Dirichlet columns that a host may have kept. */
 bool spi_seems_symmetric(const spi_saddle *saddle)
 {
     const spi_csr *k = saddle->k;
-    for (int32_t q = 0; q < saddle->velocity.size; q += 1 + saddle->velocity.size / SAMPLES) {
+    bool symmetric = true;
+    FOR_SAMPLED_VELOCITIES (q, saddle) {
         const int32_t i = saddle->velocity.index[q];
-        for (int64_t p = k->start[i]; !saddle->fixed[i] && p < k->start[i + 1]; p++) {
+        for (int64_t p = k->start[i]; symmetric && !saddle->fixed[i] && p < k->start[i + 1]; p++) {
             const int32_t j = k->col[p];
             if (!saddle->is_pressure[j] && !saddle->fixed[j] &&
                 fabs(k->val[p] - spi_csr_at(k, j, i)) > 1e-8 * fabs(saddle->weight[i]))
-                return false;
+                symmetric = false;
         }
     }
-    return true;
+    return spi_all(saddle->ranks, symmetric);
 }
 
 static int ascending(const void *a, const void *b)
@@ -85,22 +99,27 @@ static int ascending(const void *a, const void *b)
 
 bool spi_seems_to_jump(const spi_saddle *saddle)
 {
-    double diagonal[SAMPLES + 1];
-    int count = 0;
-    for (int32_t q = 0; q < saddle->velocity.size; q += 1 + saddle->velocity.size / SAMPLES) {
+    const spi_run own = saddle->own_velocities;
+    double sample[SAMPLES] = {0};
+    FOR_SAMPLED_VELOCITIES (q, saddle) {
         const int32_t i = saddle->velocity.index[q];
         if (!saddle->fixed[i] && saddle->group[i] == 0)
-            diagonal[count++] = fabs(saddle->weight[i]);
+            sample[(own.before + q - own.first) / stride_of(saddle)] = fabs(saddle->weight[i]);
     }
-    qsort(diagonal, (size_t)count, sizeof *diagonal, ascending);
+    spi_reduce(saddle->ranks, SPI_SUM, SAMPLES, sample);
+    qsort(sample, SAMPLES, sizeof *sample, ascending);
+    int count = SAMPLES;
+    while (count > 0 && sample[SAMPLES - count] == 0)
+        count--;
+    const double *diagonal = sample + SAMPLES - count;
     return count > 0 && diagonal[count - 1 - count / 100] > JUMP * diagonal[count / 100];
 }
 
 bool spi_seems_a_mass(const spi_saddle *saddle)
 {
     const spi_csr *k = saddle->k;
-    int rows = 0, cancelling = 0;
-    for (int32_t q = 0; q < saddle->velocity.size; q += 1 + saddle->velocity.size / SAMPLES) {
+    double rows = 0, cancelling = 0;
+    FOR_SAMPLED_VELOCITIES (q, saddle) {
         const int32_t i = saddle->velocity.index[q];
         double sum = 0;
         for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
@@ -108,5 +127,5 @@ bool spi_seems_a_mass(const spi_saddle *saddle)
         rows += !saddle->fixed[i];
         cancelling += fabs(sum) < SPI_CANCELS * fabs(saddle->weight[i]);
     }
-    return cancelling < SPI_FEW_CANCEL * rows;
+    return spi_sum(saddle->ranks, cancelling - SPI_FEW_CANCEL * rows) < 0;
 }

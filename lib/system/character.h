@@ -1,0 +1,15 @@
+/* What kind of matrix A is, going by samples that are the same on any number of ranks. */
+#ifndef SPI_CHARACTER_H
+#define SPI_CHARACTER_H
+
+#include "system/saddle.h"
+
+bool spi_seems_symmetric(const spi_saddle *saddle);
+/* A shift of the pressures alone cannot mend that. */
+bool spi_seems_singular(const spi_saddle *saddle);
+/* Its coefficients do, as between two materials. */
+bool spi_seems_to_jump(const spi_saddle *saddle);
+/* As in Darcy flow, or a short time step. */
+bool spi_seems_a_mass(const spi_saddle *saddle);
+
+#endif
