@@ -26,7 +26,7 @@ static sp_status prepare(const sp_system *system, sp_prec *prec, product *op)
     if (!prec)
         return SP_STATUS_OK;
     SPI_TRY(spi_prec_check_ready(prec, op->space.size));
-    if (prec->active.executor->varying)
+    if (prec->active.rung->varying)
         return SPI_FAIL(SP_STATUS_UNSUITABLE,
                         "a preconditioner that varies has no spectrum; use a direct inner solver");
     return SP_STATUS_OK;

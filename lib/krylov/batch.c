@@ -22,7 +22,7 @@ bool spi_batch_suits(const sp_krylov *krylov, bool transpose)
            krylov->options.value[SPI_KRYLOV_INCONSISTENT].word == 0 &&
            krylov->options.value[SPI_KRYLOV_MAX_ITERATIONS].number > SPI_HEAD_STEPS &&
            prec->active.request.saddle == krylov->system->saddle &&
-           spi_executor_batch(prec->active.executor) == SPI_WIDE_BATCH;
+           prec->active.rung->batch == SPI_WIDE_BATCH;
 }
 
 /* Norms of each vector, under the two weights of the stopping rule. */
@@ -130,7 +130,8 @@ sp_status spi_batch_start(sp_krylov *krylov, int count, int64_t stride, const do
         last[v] = INFINITY;
     }
     for (int step = 0, gaining = 1;; step++) {
-        SPI_TRY(spi_executor_apply(krylov->prec->active.executor, count, n, w.r, z, false));
+        SPI_TRY(krylov->prec->active.rung->operations->apply(krylov->prec->active.rung, count, n,
+                                                             w.r, z, false));
         krylov->prec->applications += count;
         if (!gaining || step == SPI_HEAD_STEPS)
             break;

@@ -117,7 +117,7 @@ sp_status spi_krylov_pair(const sp_krylov *krylov, bool transpose, const spi_kry
             SP_STATUS_UNSUITABLE,
             "callbacks cannot be transposed; give the transposed ones, and call sp_krylov_solve");
     const bool varying =
-        prec ? prec->active.executor->varying : krylov->precondition.flags & SP_FLAG_VARYING;
+        prec ? prec->active.rung->varying : krylov->precondition.flags & SP_FLAG_VARYING;
     *method = krylov->method->cycle ? krylov->method : &methods[varying ? FGMRES : GMRES];
     if (varying && !((*method)->traits & SPI_TAKES_VARYING))
         return SPI_FAIL(

@@ -44,7 +44,7 @@ static const double *unknown_scale(const spi_solve *s)
 static sp_status correct(spi_solve *s, const double *r, double *z, double *amplification)
 {
     const bool identity =
-        s->prec ? s->prec->active.executor->program.count == 0 : !s->krylov->precondition.function;
+        s->prec ? s->prec->active.rung->is_identity : !s->krylov->precondition.function;
     *amplification = identity ? 1 : fmax(1, s->it.amplification);
     if (identity) {
         spi_weigh(s->space, s->saddle->row_scale, r, z);

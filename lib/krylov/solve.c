@@ -139,7 +139,7 @@ static sp_status iterate(spi_solve *s, bool from_zero)
         return_to_best(s);
         it->renewed = true;
         const sp_status status = spi_prec_strengthen(s->prec, why);
-        if (!s->prec->active.executor)
+        if (!s->prec->active.rung)
             return status;
     }
 }

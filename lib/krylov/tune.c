@@ -75,7 +75,7 @@ static sp_status explore(search *s)
     sp_prec *prec = s->krylov->prec;
     SPI_TRY(evaluate(s, &s->best));
     SPI_TRY(spi_prec_check_ready(prec, prec->system->saddle->k->rows));
-    const spi_options start = prec->active.executor->spec.options;
+    const spi_options start = prec->active.rung->spec.options;
     if (!(start.allowed & (SPI_BIT(SPI_PARAMETERS) - 1)) || spi_prec_is_auto(prec))
         return SPI_FAIL(SP_STATUS_UNSUITABLE,
                         "%s has no parameter to tune here; name a method that has, such as ss",

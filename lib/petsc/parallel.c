@@ -111,6 +111,23 @@ static PetscErrorCode choose_first(parallel *self)
     PetscFunctionReturn(0);
 }
 
+static sp_status spec_of(const parallel *self, bool jumps, double unknowns, spi_spec *spec)
+{
+    SPI_TRY(spi_spec_parse(
+        spec, self->current == MULTIGRID ? "rmgss beta=1e-8 scaling=diagonal inner=multigrid"
+              : self->current == DOUBLE  ? "rmgss beta=1e-8 scaling=diagonal precision=double"
+                                         : "rmgss beta=1e-5 scaling=diagonal precision=single"));
+    spi_spec_overlay(spec, &self->asked);
+    if (self->current == MULTIGRID)
+        return jumps && !spi_options_given(&self->asked.options, SPI_COARSE_SIZE)
+                   ? spi_options_set_number(&spec->options, "coarse_size", ceil(unknowns / 4))
+                   : SP_STATUS_OK;
+    spec->options.value[SPI_INNER].word = SPI_INNER_STATIC;
+    spec->options.value[SPI_PRECISION].word =
+        self->current == DOUBLE ? SPI_PRECISION_DOUBLE : SPI_PRECISION_SINGLE;
+    return SP_STATUS_OK;
+}
+
 /* Any rung below the stages. */
 static PetscErrorCode set_up_rung(parallel *self, bool *sound)
 {
@@ -121,9 +138,7 @@ static PetscErrorCode set_up_rung(parallel *self, bool *sound)
     PetscFunctionBegin;
     PetscCall(spi_petsc_all(part->comm, &even));
     PetscCall(MatGetSize(part->k, &size, NULL));
-    SPI_CALL(part->comm, self->current == MULTIGRID
-                             ? spi_ladder_monolithic(&self->asked, !even, (double)size, &spec)
-                             : spi_ladder_splitting(&self->asked, self->current != DOUBLE, &spec));
+    SPI_CALL(part->comm, spec_of(self, !even, (double)size, &spec));
     PetscCall(self->current == MULTIGRID
                   ? spi_levels_setup(self->pc, part, &spec, &self->levels, sound)
               : self->current == SCHWARZ

@@ -1,7 +1,6 @@
 /* Planning: which methods a set-up will try. */
 #include "prec/ladder.h"
 
-#include "core/platform.h"
 #include "core/text.h"
 #include "prec/model.h"
 #include "system/character.h"
@@ -15,15 +14,6 @@
 /* Factors of A alone are tried before those of K if those take this many multilevel solves' time.
  */
 #define DEAR 3
-/* The share of the memory that is left to the process that a set-up may plan to take. */
-#define ROOM 0.8
-
-/* A rung is given up only if it would need more steps than the next one needs, plus those that
- * setting that one up would pay for. */
-#define SPLITTING_PATIENCE 8
-#define MOST_SPLITTING_PATIENCE 100
-#define APPROXIMATE_PATIENCE 50
-#define MOST_MULTIGRID_PATIENCE 200
 
 /* The whole shifted system under multigrid. Stiff inclusions move as rigid bodies, which aggregates
  * cannot, so with jumps in A the first coarse level is factored. */
@@ -37,17 +27,17 @@ static const char *const factored_blocks = "schur_triangular precision=single";
  * single precision cannot bear, and which makes the pressure weights too large. */
 enum { REGULAR = 1, SINGULAR = 2, ZERO_DIAGONAL = 4, ANY_A = 7 };
 static const char in_single[] = "rmgss beta=1e-5 scaling=diagonal precision=single inner=static",
-                  in_double[] = "rmgss beta=1e-8 scaling=diagonal precision=double inner=static";
+                  pivoted[] = "rmgss beta=1e-10 scaling=diagonal precision=double inner=umfpack";
 static const struct {
     const char *spec;
     int suits;
 } splittings[] = {
     {in_single, REGULAR},
     {"gss alpha=1e-5 beta=1e-5 scaling=diagonal precision=single inner=static", SINGULAR},
-    {in_double, REGULAR},
+    {"rmgss beta=1e-8 scaling=diagonal precision=double inner=static", REGULAR},
     {"gss alpha=1e-6 beta=1e-10 scaling=diagonal precision=double inner=static", ZERO_DIAGONAL},
     {"gss alpha=1e-8 beta=1e-8 scaling=diagonal precision=double inner=static", ANY_A},
-    {"rmgss beta=1e-10 scaling=diagonal precision=double inner=umfpack", ANY_A},
+    {pivoted, ANY_A},
 #ifndef SPI_WITH_UMFPACK
     /* Without pivoting, a larger shift bounds the growth, and the iteration pays for it. */
     {"gss alpha=1e-4 beta=1e-4 scaling=diagonal precision=double inner=static", ANY_A},
@@ -64,24 +54,24 @@ static sp_status overlay(const char *text, const spi_spec *host, spi_spec *spec)
 
 static sp_status add_rung(const spi_request *request, const char *text, spi_ladder *ladder)
 {
-    return overlay(text, &request->spec, &ladder->rung[ladder->count++]);
+    return overlay(text, &request->spec, &ladder->spec[ladder->count++]);
 }
 
-sp_status spi_ladder_splitting(const spi_spec *host, bool single, spi_spec *spec)
+sp_status spi_ladder_cheapest_splitting(const spi_spec *host, spi_spec *spec)
 {
-    SPI_TRY(overlay(single ? in_single : in_double, host, spec));
+    SPI_TRY(overlay(in_single, host, spec));
     spec->options.value[SPI_INNER].word = SPI_INNER_STATIC;
-    spec->options.value[SPI_PRECISION].word = single ? SPI_PRECISION_SINGLE : SPI_PRECISION_DOUBLE;
     return SP_STATUS_OK;
 }
 
-sp_status spi_ladder_monolithic(const spi_spec *host, bool jumps, double unknowns, spi_spec *spec)
+/* The last rung that the builder asks for, unless the ladder has one like it. */
+static sp_status add_last_resort(const spi_request *request, spi_ladder *ladder)
 {
-    SPI_TRY(overlay(monolithic, host, spec));
-    return jumps && !spi_options_given(&host->options, SPI_COARSE_SIZE)
-               ? spi_options_set_number(&spec->options, "coarse_size",
-                                        ceil(FIRST_COARSE_SHARE * unknowns))
-               : SP_STATUS_OK;
+    if (!request->builder->ends_on_pivots ||
+        (ladder->count > 0 &&
+         spi_inner_can(spi_spec_word(&ladder->spec[ladder->count - 1], SPI_INNER), SPI_PIVOTS)))
+        return SP_STATUS_OK;
+    return spi_spec_parse(&ladder->spec[ladder->count++], pivoted);
 }
 
 /* Keeps the rungs that agree with the inner solver and the precision that the host asked for. */
@@ -108,61 +98,9 @@ static sp_status add_splittings(const spi_request *request, spi_ladder *ladder)
             SPI_TRY(add_rung(request, splittings[k].spec, ladder));
     }
     /* Options that exclude every rung contradict each other, as the first will say. */
-    return ladder->count > 0 ? SP_STATUS_OK : add_rung(request, in_single, ladder);
-}
-
-/* Analyses one method, within the limit. */
-static sp_status create(const spi_request *request, const spi_spec *spec, double limit,
-                        spi_executor **executor)
-{
-    spi_request rung = *request;
-    spi_budget budget = {.limit = limit};
-    rung.spec = *spec;
-    spi_budget_open(&budget);
-    const sp_status status = spi_executor_create(&rung, executor);
-    spi_budget_open(NULL);
-    if (status == SP_STATUS_MEMORY_LIMIT)
-        spi_set_message(
-            "set-up of %s is over the memory limit of %.4g MiB: %s; raise memory_limit, "
-            "or choose another method",
-            spec->recipe->name, limit / 0x1p20, sp_status_message());
-    return status;
-}
-
-static bool fits(const spi_executor *executor, double limit)
-{
-    return spi_executor_peak(executor) <= limit;
-}
-
-static sp_status enforce_limit(spi_executor **executor, double limit)
-{
-    if (fits(*executor, limit))
-        return SP_STATUS_OK;
-    spi_set_message("set-up of %s needs about %.4g MiB, over the memory limit of %.4g MiB; raise "
-                    "memory_limit, or choose a lighter method or precision=single",
-                    (*executor)->spec.recipe->name, spi_executor_peak(*executor) / 0x1p20,
-                    limit / 0x1p20);
-    spi_executor_destroy(*executor);
-    *executor = NULL;
-    return SP_STATUS_MEMORY_LIMIT;
-}
-
-double spi_ladder_patience(const spi_ladder *ladder, const spi_executor *executor)
-{
-    const double solves = spi_spec_number(&executor->spec, SPI_SOLVES);
-    if (ladder->current < ladder->approximate) {
-        const double steps = ladder->direct_seconds / solves /
-                             spi_model_step_seconds(executor, APPROXIMATE_PATIENCE);
-        return fmax(APPROXIMATE_PATIENCE, ladder->current + 1 < ladder->approximate
-                                              ? fmin(steps, MOST_MULTIGRID_PATIENCE)
-                                              : steps);
-    }
-    /* The next splitting takes twice as long to factor, or far longer with pivoting. */
-    const int next = spi_spec_word(&ladder->rung[ladder->current + 1], SPI_INNER);
-    const double dearer = spi_inner_can(next, SPI_PIVOTS) ? 30 : 2;
-    return SPLITTING_PATIENCE +
-           fmin(MOST_SPLITTING_PATIENCE, dearer * spi_model_factor_seconds(executor) / solves /
-                                             spi_model_step_seconds(executor, 0));
+    if (ladder->count == 0)
+        SPI_TRY(add_rung(request, in_single, ladder));
+    return add_last_resort(request, ladder);
 }
 
 /* The Schur complement's approximation for a block method. */
@@ -179,25 +117,26 @@ static const char *schur_for(const spi_saddle *saddle)
 /* Adds a method that is no exact splitting. The first that suits the system and fits is analysed,
  * and those before it are left out. */
 static sp_status offer(const spi_request *request, const char *method, const char *option,
-                       double limit, spi_ladder *ladder, spi_executor **first)
+                       double limit, spi_ladder *ladder, spi_rung **first)
 {
     char text[128] = "";
     spi_append(text, sizeof text, "%s %s", method, option);
     SPI_TRY(add_rung(request, text, ladder));
     if (*first)
         return SP_STATUS_OK;
-    sp_status status = create(request, &ladder->rung[ladder->count - 1], limit, first);
+    sp_status status = spi_ladder_analyse(request, &ladder->spec[ladder->count - 1], limit, first);
     if (status == SP_STATUS_OK)
-        status = enforce_limit(first, limit);
+        status = spi_ladder_enforce(first, limit);
     if (status != SP_STATUS_UNSUITABLE && status != SP_STATUS_MEMORY_LIMIT)
         return status;
-    ladder->count--;
+    spi_ladder_note(ladder, "passed over", &ladder->spec[--ladder->count], NULL,
+                    sp_status_message());
     return SP_STATUS_OK;
 }
 
 /* Lists the methods that avoid factoring K, in an empty ladder. *first stays NULL without any. */
 static sp_status add_approximations(const spi_request *request, bool dear, double limit,
-                                    spi_ladder *ladder, spi_executor **first)
+                                    spi_ladder *ladder, spi_rung **first)
 {
     const spi_saddle *saddle = request->saddle;
     const int inner = spi_spec_word(&request->spec, SPI_INNER);
@@ -206,7 +145,7 @@ static sp_status add_approximations(const spi_request *request, bool dear, doubl
                         spi_inner_can(inner, SPI_HAS_LEVELS);
     char coarse[64] = "";
     spi_append(coarse, sizeof coarse, "coarse_size=%.0f",
-               ceil(FIRST_COARSE_SHARE * saddle->k->rows));
+               ceil(FIRST_COARSE_SHARE * (double)saddle->own.total));
     if (levels && saddle->node) {
         const bool jumps = spi_seems_to_jump(saddle);
         SPI_TRY(offer(request, monolithic, jumps ? coarse : "", limit, ladder, first));
@@ -223,18 +162,11 @@ static sp_status add_approximations(const spi_request *request, bool dear, doubl
 
 /* Puts the approximations below the ladder's splittings, and the first in the place of *first. */
 static sp_status prefer_approximations(const spi_request *request, const spi_forecast *forecast,
-                                       double limit, spi_ladder *ladder, spi_executor **first)
+                                       double limit, spi_ladder *ladder, spi_rung **first)
 {
     spi_ladder lower = {.direct_seconds = forecast->direct};
-    spi_executor *executor = NULL;
+    spi_rung *rung = NULL;
     const bool too_large = forecast->bytes > limit;
-    const sp_status status =
-        add_approximations(request, too_large || forecast->direct > DEAR * forecast->multilevel,
-                           limit, &lower, &executor);
-    if (status != SP_STATUS_OK || !executor) {
-        spi_executor_destroy(executor);
-        return status;
-    }
     spi_append(lower.reason, sizeof lower.reason,
                "factoring the whole system would take about %.2g Gflop and %.0f MiB, ",
                forecast->flops / 1e9, forecast->bytes / 0x1p20);
@@ -243,19 +175,25 @@ static sp_status prefer_approximations(const spi_request *request, const spi_for
     else
         spi_append(lower.reason, sizeof lower.reason, "or %.2g times as long as iterating",
                    forecast->direct / forecast->multilevel);
+    const sp_status status = add_approximations(
+        request, too_large || forecast->direct > DEAR * forecast->multilevel, limit, &lower, &rung);
+    if (status != SP_STATUS_OK || !rung) {
+        spi_rung_destroy(rung);
+        return status;
+    }
     for (int k = 0; k < ladder->count; k++)
-        lower.rung[lower.count++] = ladder->rung[k];
+        lower.spec[lower.count++] = ladder->spec[k];
     *ladder = lower;
-    spi_executor_destroy(*first);
-    *first = executor;
+    spi_rung_destroy(*first);
+    *first = rung;
     return SP_STATUS_OK;
 }
 
 /* Coefficients that jump cost single precision ten or twenty further steps. */
 static void skip_single_precision(spi_ladder *ladder)
 {
-    if (ladder->count > 1 && spi_spec_word(&ladder->rung[0], SPI_PRECISION) == SPI_PRECISION_SINGLE)
-        memmove(ladder->rung, ladder->rung + 1, (size_t)--ladder->count * sizeof *ladder->rung);
+    if (ladder->count > 1 && spi_spec_word(&ladder->spec[0], SPI_PRECISION) == SPI_PRECISION_SINGLE)
+        memmove(ladder->spec, ladder->spec + 1, (size_t)--ladder->count * sizeof *ladder->spec);
 }
 
 static bool is_cheap(const spi_forecast *forecast, double limit)
@@ -265,15 +203,14 @@ static bool is_cheap(const spi_forecast *forecast, double limit)
 }
 
 /* The forecast decides. Only if it was far too low is an analysis of K thrown away. */
-static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder,
-                                spi_executor **first)
+static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder, spi_rung **first)
 {
     const int inner = spi_spec_word(&request->spec, SPI_INNER);
     const double asked = spi_spec_number(&request->spec, SPI_MEMORY_LIMIT);
     SPI_TRY(add_splittings(request, ladder));
     const bool has_choice = spi_inner_can(inner, SPI_HAS_SINGLE) && !ladder->singular &&
-                            request->saddle->pressure.size > 0;
-    const double limit = has_choice ? fmin(asked, ROOM * spi_memory_available()) : asked;
+                            request->saddle->own_pressures.total > 0;
+    const double limit = has_choice ? spi_ladder_room(request) : asked;
     spi_forecast forecast = {0};
     if (has_choice)
         SPI_TRY(spi_model_forecast(request, &forecast));
@@ -286,56 +223,68 @@ static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder,
     if (has_choice && forecast.is_double_cheap && 2 * forecast.bytes < limit &&
         spi_seems_to_jump(request->saddle))
         skip_single_precision(ladder);
-    const sp_status status = create(request, &ladder->rung[0], asked, first);
+    /* Only in one process does an analysis know what the factors will cost. */
+    if (request->saddle->ranks) {
+        spi_append(ladder->reason, sizeof ladder->reason,
+                   has_choice ? "factoring the whole system seems cheap"
+                              : "only factors suit this system and these options");
+        return spi_ladder_reach(request, asked, ladder, first);
+    }
+    const sp_status status = spi_ladder_analyse(request, &ladder->spec[0], asked, first);
     if (status != SP_STATUS_OK && status != SP_STATUS_MEMORY_LIMIT)
         return status;
     if (*first)
         spi_append(ladder->reason, sizeof ladder->reason,
                    "factoring the whole system takes %.3g Gflop and %.4g MiB",
-                   (*first)->cost.flops / 1e9, spi_executor_peak(*first) / 0x1p20);
+                   (*first)->cost.flops / 1e9, spi_rung_peak(*first) / 0x1p20);
     forecast.flops = *first ? (*first)->cost.flops : forecast.flops;
-    forecast.bytes = *first ? spi_executor_peak(*first) : 2 * asked;
+    forecast.bytes = *first ? spi_rung_peak(*first) : 2 * asked;
     forecast.direct = *first ? spi_model_factor_seconds(*first) : INFINITY;
     char cause[SPI_MESSAGE_SIZE] = "";
     spi_append(cause, sizeof cause, "%s", sp_status_message());
     if (has_choice && seemed_cheap && !is_cheap(&forecast, limit))
         SPI_TRY(prefer_approximations(request, &forecast, limit, ladder, first));
-    return *first ? enforce_limit(first, asked) : SPI_FAIL(status, "%s", cause);
+    return *first ? spi_ladder_enforce(first, asked) : SPI_FAIL(status, "%s", cause);
 }
 
 /* The host has named an inner solver that cannot factor K. */
-static sp_status plan_inexact(const spi_request *request, spi_ladder *ladder, spi_executor **first)
+static sp_status plan_inexact(const spi_request *request, spi_ladder *ladder, spi_rung **first)
 {
     const double limit = spi_spec_number(&request->spec, SPI_MEMORY_LIMIT);
     spi_append(ladder->reason, sizeof ladder->reason, "what suits the inner solver asked for");
     if (spi_spec_any_inner(&request->spec, SPI_HAS_LEVELS)) {
         SPI_TRY(add_approximations(request, true, limit, ladder, first));
         ladder->direct_seconds = INFINITY;
-        return *first ? SP_STATUS_OK : SPI_FAIL(SP_STATUS_MEMORY_LIMIT, "%s", sp_status_message());
+        SPI_TRY(add_last_resort(request, ladder));
+        if (*first)
+            return SP_STATUS_OK;
+        if (ladder->count == 0)
+            return SPI_FAIL(SP_STATUS_MEMORY_LIMIT, "%s", sp_status_message());
+    } else {
+        /* An iterative solver pays for a small shift with steps. */
+        SPI_TRY(add_rung(request, "rmgss beta=1e-1 scaling=diagonal", ladder));
     }
-    /* An iterative solver pays for a small shift with steps. */
-    SPI_TRY(add_rung(request, "rmgss beta=1e-1 scaling=diagonal", ladder));
-    SPI_TRY(create(request, &ladder->rung[0], limit, first));
-    return enforce_limit(first, limit);
+    SPI_TRY(spi_ladder_analyse(request, &ladder->spec[0], limit, first));
+    return spi_ladder_enforce(first, limit);
 }
 
-static sp_status plan_named(const spi_request *request, spi_ladder *ladder, spi_executor **first)
+static sp_status plan_named(const spi_request *request, spi_ladder *ladder, spi_rung **first)
 {
     const spi_spec *spec = &request->spec;
-    ladder->rung[ladder->count++] = *spec;
+    ladder->spec[ladder->count++] = *spec;
     spi_append(ladder->reason, sizeof ladder->reason, "as asked");
     if (spi_spec_word(spec, SPI_INNER) == SPI_INNER_AUTO && spi_backend_exists(SPI_INNER_UMFPACK)) {
-        spi_spec *pivoting = &ladder->rung[ladder->count++];
+        spi_spec *pivoting = &ladder->spec[ladder->count++];
         *pivoting = *spec;
         pivoting->options.value[SPI_INNER].word = SPI_INNER_UMFPACK;
         pivoting->options.value[SPI_PRECISION].word = SPI_PRECISION_DOUBLE;
     }
     const double limit = spi_spec_number(spec, SPI_MEMORY_LIMIT);
-    SPI_TRY(create(request, spec, limit, first));
-    return enforce_limit(first, limit);
+    SPI_TRY(spi_ladder_analyse(request, spec, limit, first));
+    return spi_ladder_enforce(first, limit);
 }
 
-sp_status spi_ladder_plan(const spi_request *request, spi_ladder *ladder, spi_executor **first)
+sp_status spi_ladder_plan(const spi_request *request, spi_ladder *ladder, spi_rung **first)
 {
     *ladder = (spi_ladder){0};
     *first = NULL;
@@ -345,16 +294,8 @@ sp_status spi_ladder_plan(const spi_request *request, spi_ladder *ladder, spi_ex
             ? plan_automatic(request, ladder, first)
             : plan_inexact(request, ladder, first);
     if (status != SP_STATUS_OK) {
-        spi_executor_destroy(*first);
+        spi_rung_destroy(*first);
         *first = NULL;
     }
     return status;
-}
-
-sp_status spi_ladder_next(const spi_request *request, const spi_ladder *ladder, spi_executor **next)
-{
-    const double limit =
-        fmin(spi_spec_number(&request->spec, SPI_MEMORY_LIMIT), ROOM * spi_memory_available());
-    SPI_TRY(create(request, &ladder->rung[ladder->current + 1], limit, next));
-    return enforce_limit(next, limit);
 }

@@ -14,7 +14,7 @@
 /* Where unknown i of K lies when it is taken from the registers of `step`. */
 static int64_t slot_of(const spi_executor *executor, const spi_step *step, int32_t i)
 {
-    const spi_saddle *saddle = executor->request.saddle;
+    const spi_saddle *saddle = executor->rung.request.saddle;
     if (!saddle->is_pressure[i])
         return executor->offset[step->target] + saddle->velocity.place[i];
     return executor->offset[step->action == SPI_SOLVE ? step->source : step->target] +
@@ -32,8 +32,8 @@ static sp_status bind_slots(spi_executor *executor, spi_bound_step *bound, int c
     }
     if (runs_on)
         return SP_STATUS_OK;
-    bound->slot[copy] = SPI_NEW(&executor->pool, int64_t, bound->size);
-    SPI_TRY(spi_pool_status(&executor->pool));
+    bound->slot[copy] = SPI_NEW(&executor->rung.pool, int64_t, bound->size);
+    SPI_TRY(spi_pool_status(&executor->rung.pool));
     for (int32_t q = 0; q < bound->size; q++)
         bound->slot[copy][q] = slot_of(executor, bound->step, unknown ? unknown[q] : q);
     return SP_STATUS_OK;
@@ -41,10 +41,10 @@ static sp_status bind_slots(spi_executor *executor, spi_bound_step *bound, int c
 
 static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
 {
-    const spi_spec *spec = &executor->spec;
+    const spi_spec *spec = &executor->rung.spec;
     int kind = spi_spec_inner(spec, executor->stages++);
-    bound->built = SPI_NEW(&executor->pool, spi_built_stage, 1);
-    SPI_TRY(spi_pool_status(&executor->pool));
+    bound->built = SPI_NEW(&executor->rung.pool, spi_built_stage, 1);
+    SPI_TRY(spi_pool_status(&executor->rung.pool));
     const spi_backend *backend;
     SPI_TRY(spi_backend_of(kind, &backend));
     SPI_TRY(spi_build_stage(&executor->operands, bound->step, spi_inner_can(kind, SPI_IS_THE_HOSTS),
@@ -55,10 +55,10 @@ static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
         kind = SPI_INNER_STATIC;
     SPI_TRY(spi_backend_of(kind, &backend));
     const spi_inner_settings settings = {
-        .threads = executor->request.threads,
+        .threads = executor->rung.request.threads,
         .single = spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE &&
                   (spi_inner_can(kind, SPI_HAS_SINGLE) || kind == SPI_INNER_DIAGONAL),
-        .perturbs = spi_spec_word(&executor->spec, SPI_INNER) == SPI_INNER_AUTO &&
+        .perturbs = spi_spec_word(&executor->rung.spec, SPI_INNER) == SPI_INNER_AUTO &&
                     !spi_backend_exists(SPI_INNER_UMFPACK),
         .scaled = executor->operands.scaled,
         .ordering = (spi_ordering)spi_spec_word(spec, SPI_ORDERING),
@@ -68,8 +68,8 @@ static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
         .restart = (int64_t)spi_spec_number(spec, SPI_INNER_RESTART),
         .preconditioned = spi_spec_word(spec, SPI_INNER_PREC) == SPI_INNER_PREC_MULTIGRID,
         .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE),
-        .host = executor->request.host_inner,
-        .cache = executor->request.cache};
+        .host = executor->rung.request.host_inner,
+        .cache = executor->rung.request.cache};
     bound->owns_inner = true;
     return spi_inner_create(backend, &bound->built->stage, &settings, &bound->inner);
 }
@@ -118,12 +118,12 @@ static sp_status bind_product(spi_executor *executor, spi_bound_step *bound)
 static sp_status bind_scaling(spi_executor *executor, spi_bound_step *bound)
 {
     const spi_step *step = bound->step;
-    const spi_subset *subset = &executor->request.saddle->pressure;
+    const spi_subset *subset = &executor->rung.request.saddle->pressure;
     if (step->target < SPI_P)
         SPI_TRY(spi_operands_velocities(&executor->operands, step->component, &subset));
     bound->size = subset->size;
-    bound->factor = SPI_NEW(&executor->pool, double, subset->size);
-    SPI_TRY(spi_pool_status(&executor->pool));
+    bound->factor = SPI_NEW(&executor->rung.pool, double, subset->size);
+    SPI_TRY(spi_pool_status(&executor->rung.pool));
     for (int32_t q = 0; q < subset->size; q++) {
         const double d =
             spi_operands_diagonal(&executor->operands, step->operand, subset->index[q]);
@@ -136,7 +136,7 @@ static sp_status bind_scaling(spi_executor *executor, spi_bound_step *bound)
 static void lay_out_registers(spi_executor *executor)
 {
     static const spi_register order[SPI_REGISTERS] = {SPI_U, SPI_P, SPI_P2, SPI_U2, SPI_U3};
-    const spi_saddle *saddle = executor->request.saddle;
+    const spi_saddle *saddle = executor->rung.request.saddle;
     bool used[SPI_REGISTERS] = {[SPI_U] = true, [SPI_P] = true};
     for (int k = 0; k < executor->program.count; k++) {
         used[SPI_MAX(executor->program.step[k].target, 0)] = true;
@@ -153,27 +153,28 @@ static void lay_out_registers(spi_executor *executor)
 
 static void total_costs(spi_executor *executor)
 {
-    executor->cost = (spi_cost){.bytes = (double)executor->pool.bytes};
-    executor->varying = executor->request.host_schur.flags & SP_FLAG_VARYING &&
-                        spi_spec_word(&executor->spec, SPI_SCHUR) == SPI_SCHUR_HOST;
+    executor->rung.cost = (spi_cost){.bytes = (double)executor->rung.pool.bytes,
+                                     .apply_bytes = executor->apply_bytes};
+    executor->rung.varying = executor->rung.request.host_schur.flags & SP_FLAG_VARYING &&
+                             spi_spec_word(&executor->rung.spec, SPI_SCHUR) == SPI_SCHUR_HOST;
     for (int k = 0; k < executor->program.count; k++) {
         if (!executor->bound[k].owns_inner)
             continue;
         const spi_inner *inner = executor->bound[k].inner;
-        executor->cost.flops += inner->cost.flops;
-        executor->cost.entries += inner->cost.entries;
-        executor->cost.bytes += inner->cost.bytes;
-        executor->cost.workspace = fmax(executor->cost.workspace, inner->cost.workspace);
-        executor->varying |= inner->varying;
+        executor->rung.cost.flops += inner->cost.flops;
+        executor->rung.cost.entries += inner->cost.entries;
+        executor->rung.cost.bytes += inner->cost.bytes;
+        executor->rung.cost.workspace = fmax(executor->rung.cost.workspace, inner->cost.workspace);
+        executor->rung.varying |= inner->varying;
     }
 }
 
 static sp_status build(spi_executor *executor)
 {
-    const spi_request *request = &executor->request;
-    spi_spec *spec = &executor->spec;
+    const spi_request *request = &executor->rung.request;
+    spi_spec *spec = &executor->rung.spec;
     spi_operands *operands = &executor->operands;
-    *operands = (spi_operands){.pool = &executor->pool,
+    *operands = (spi_operands){.pool = &executor->rung.pool,
                                .saddle = request->saddle,
                                .threads = request->threads,
                                .scaled = spi_spec_word(spec, SPI_SCALING) == SPI_SCALING_DIAGONAL};
@@ -203,33 +204,22 @@ static sp_status build(spi_executor *executor)
     }
     if (!executor->in_place && executor->program.count > 0) {
         executor->registers =
-            SPI_NEW(&executor->pool, double, SPI_BATCH * executor->offset[SPI_REGISTERS]);
+            SPI_NEW(&executor->rung.pool, double, SPI_BATCH * executor->offset[SPI_REGISTERS]);
         executor->gathered =
-            SPI_NEW(&executor->pool, double, (int64_t)SPI_BATCH * request->saddle->k->rows);
+            SPI_NEW(&executor->rung.pool, double, (int64_t)SPI_BATCH * request->saddle->k->rows);
     }
-    spi_pool_trim(&executor->pool);
+    spi_pool_trim(&executor->rung.pool);
     for (int k = 0; k < executor->program.count; k++)
         if (executor->bound[k].owns_inner)
             spi_pool_trim(&executor->bound[k].inner->pool);
     total_costs(executor);
-    return spi_pool_status(&executor->pool);
-}
-
-sp_status spi_executor_create(const spi_request *request, spi_executor **executor)
-{
-    spi_executor *self = spi_object_new(sizeof *self);
-    *executor = NULL;
-    if (!self)
-        return spi_out_of_memory();
-    self->request = *request;
-    self->spec = request->spec;
-    spi_saddle_retain(request->saddle);
-    const sp_status status = build(self);
-    if (status == SP_STATUS_OK)
-        *executor = self;
-    else
-        spi_executor_destroy(self);
-    return status;
+    executor->rung.is_identity = executor->program.count == 0;
+    /* A wide batch goes through an exact solver's factors at once. */
+    executor->rung.batch =
+        executor->in_place && spi_inner_can(executor->bound[0].inner->backend->kind, SPI_IS_DIRECT)
+            ? SPI_WIDE_BATCH
+            : SPI_BATCH;
+    return spi_pool_status(&executor->rung.pool);
 }
 
 /* A stage that may be singular is factored with a floor, and again without if it can do without.
@@ -239,11 +229,11 @@ static sp_status factor_with_floor(spi_executor *executor, const spi_bound_step 
 {
     spi_inner *inner = bound->inner;
     const spi_built_stage *built = bound->built;
-    const double floor = spi_spec_floor(&executor->spec, inner->settings.single);
+    const double floor = spi_spec_floor(&executor->rung.spec, inner->settings.single);
     const bool exact = spi_inner_can(inner->backend->kind, SPI_IS_DIRECT);
     bool needed = built->floor && floor > 0 && bound->size > 0 &&
                   !spi_inner_can(inner->backend->kind, SPI_HAS_LEVELS) &&
-                  (exact || executor->request.saddle->right_null.rows > 0);
+                  (exact || executor->rung.request.saddle->right_null.rows > 0);
     if (!needed)
         return inner->backend->factor(inner);
     for (int32_t q = 0; q < bound->size; q++) {
@@ -254,7 +244,7 @@ static sp_status factor_with_floor(spi_executor *executor, const spi_bound_step 
     if (exact)
         SPI_TRY(spi_inner_rests_on(inner, built->floor, &needed));
     if (needed) {
-        executor->floor = fmax(executor->floor, floor);
+        executor->rung.floor = fmax(executor->rung.floor, floor);
         return SP_STATUS_OK;
     }
     for (int32_t q = 0; q < bound->size; q++)
@@ -267,8 +257,8 @@ static sp_status check_accuracy(const spi_executor *executor, spi_inner *inner)
     const double doubtful = inner->settings.single ? DOUBTFUL_SINGLE : DOUBTFUL_DOUBLE;
     double residual;
     SPI_TRY(spi_inner_probe(inner, &residual));
-    const bool has_fallback =
-        spi_spec_word(&executor->spec, SPI_INNER) == SPI_INNER_AUTO && !inner->settings.perturbs;
+    const bool has_fallback = spi_spec_word(&executor->rung.spec, SPI_INNER) == SPI_INNER_AUTO &&
+                              !inner->settings.perturbs;
     if (!(residual <= (has_fallback ? doubtful : USELESS)))
         return SPI_FAIL(
             SP_STATUS_SINGULAR,
@@ -277,15 +267,16 @@ static sp_status check_accuracy(const spi_executor *executor, spi_inner *inner)
     return SP_STATUS_OK;
 }
 
-sp_status spi_executor_factor(spi_executor *executor, bool probe)
+static sp_status factor(spi_rung *rung, bool probe)
 {
+    spi_executor *executor = (spi_executor *)rung;
     for (int k = 0; k < executor->program.count; k++) {
         const spi_bound_step *bound = &executor->bound[k];
         if (!bound->owns_inner)
             continue;
         const double start = spi_seconds();
         SPI_TRY(factor_with_floor(executor, bound));
-        executor->numeric_seconds += spi_seconds() - start;
+        executor->rung.numeric_seconds += spi_seconds() - start;
         if (probe && bound->inner->backend == &spi_inner_static)
             SPI_TRY(check_accuracy(executor, bound->inner));
     }
@@ -293,13 +284,41 @@ sp_status spi_executor_factor(spi_executor *executor, bool probe)
     return SP_STATUS_OK;
 }
 
-void spi_executor_destroy(spi_executor *executor)
+static spi_tally tally(const spi_rung *rung)
 {
-    if (!executor)
-        return;
+    const spi_executor *executor = (const spi_executor *)rung;
+    spi_tally sum = {0};
+    for (int k = 0; k < executor->program.count; k++)
+        if (executor->bound[k].owns_inner) {
+            sum.steps += (double)executor->bound[k].inner->steps;
+            sum.capped += (double)executor->bound[k].inner->capped;
+            sum.levels = SPI_MAX(sum.levels, executor->bound[k].inner->levels);
+            sum.dissected |= executor->bound[k].inner->dissected;
+        }
+    return sum;
+}
+
+static void release(spi_rung *rung)
+{
+    const spi_executor *executor = (spi_executor *)rung;
     for (int k = 0; k < SPI_MAX_STEPS; k++)
         if (executor->bound[k].owns_inner)
             spi_inner_destroy(executor->bound[k].inner);
-    spi_saddle_release(executor->request.saddle);
-    spi_pool_free(&executor->pool);
 }
+
+static sp_status create(const spi_request *request, spi_rung **rung)
+{
+    static const spi_rung_operations operations = {factor, spi_executor_apply, tally, release};
+    spi_executor *self = spi_rung_new(sizeof *self, &operations, request);
+    *rung = NULL;
+    if (!self)
+        return spi_out_of_memory();
+    const sp_status status = build(self);
+    if (status == SP_STATUS_OK)
+        *rung = &self->rung;
+    else
+        spi_rung_destroy(&self->rung);
+    return status;
+}
+
+const spi_builder spi_executors = {create};

@@ -1,43 +1,61 @@
 /* What a set-up tries, from the cheapest to the most robust. A named method has itself and, with
  * inner=auto, itself under UMFPACK. `auto` has multilevel and block methods where they promise
- * to be quicker, then shift splitting in single precision, in double, and under UMFPACK. */
+ * to be quicker, then shift splitting in single precision, in double, and with pivoting.
+ *
+ * The ladder knows a method only as a spec and an spi_rung, so it is the same on any number of
+ * ranks. */
 #ifndef SPI_LADDER_H
 #define SPI_LADDER_H
 
-#include "prec/executor.h"
+#include "prec/rung.h"
 
-#define SPI_REASON_SIZE 640
-#define SPI_MOST_RUNGS 8
+#define SPI_REASON_SIZE 1024
+#define SPI_MOST_RUNGS 10
 
 typedef struct {
     int count, current;
-    spi_spec rung[SPI_MOST_RUNGS];
+    spi_spec spec[SPI_MOST_RUNGS];
     bool singular;         /* A seems to be */
+    bool owes_trial;       /* of the current rung */
     int approximate;       /* how many of the first rungs are no exact splittings */
     double direct_seconds; /* what the first of those that are would take */
     char reason[SPI_REASON_SIZE];
 } spi_ladder;
 
+/* choose.c */
+
 /* Builds the ladder for the host's request, and analyses its first rung. */
-sp_status spi_ladder_plan(const spi_request *request, spi_ladder *ladder, spi_executor **first);
-/* Analyses the rung after the current one, within the memory limit. */
-sp_status spi_ladder_next(const spi_request *request, const spi_ladder *ladder,
-                          spi_executor **next);
-/* Factors and tests *executor, the current rung, and climbs for as long as that goes badly. The
- * executor that it ends with is the caller's, also after a failure. */
-sp_status spi_ladder_climb(const spi_request *request, spi_ladder *ladder, spi_executor **executor);
-/* Moves up a rung, and notes why. */
-void spi_ladder_advance(spi_ladder *ladder, const char *why);
+sp_status spi_ladder_plan(const spi_request *request, spi_ladder *ladder, spi_rung **first);
+/* The cheapest shift splitting, with the host's options over it, for the static solver. */
+sp_status spi_ladder_cheapest_splitting(const spi_spec *host, spi_spec *spec);
+
+/* ladder.c */
+
+/* The bytes that each rank's set-up may take if it has a choice. */
+double spi_ladder_room(const spi_request *request);
+/* Analyses one method, whose analysis has to stay within `limit`. */
+sp_status spi_ladder_analyse(const spi_request *request, const spi_spec *spec, double limit,
+                             spi_rung **rung);
+/* Destroys a rung whose set-up would not. */
+sp_status spi_ladder_enforce(spi_rung **rung, double limit);
+/* Notes in the reason that the ladder has `left`, or `passed over`, a method. `name` may be NULL.
+ */
+void spi_ladder_note(spi_ladder *ladder, const char *verb, const spi_spec *spec, const char *name,
+                     const char *why);
+/* Analyses the first rung from ladder->current on that suits the system and fits, and moves there.
+ */
+sp_status spi_ladder_reach(const spi_request *request, double limit, spi_ladder *ladder,
+                           spi_rung **rung);
+/* Leaves the `current` rung for the next that can be had. If there is none, the ladder ends here.
+ */
+sp_status spi_ladder_advance(const spi_request *request, const spi_rung *current, const char *why,
+                             spi_ladder *ladder, spi_rung **next);
+/* Factors and tests *rung, the current one, and climbs for as long as that goes badly. The rung
+ * that it ends with is the caller's, also after a failure. */
+sp_status spi_ladder_climb(const spi_request *request, spi_ladder *ladder, spi_rung **rung);
 /* How many more steps with the current rung, which is not the last, cost as much as the next. */
-double spi_ladder_patience(const spi_ladder *ladder, const spi_executor *executor);
-
-/* Two of auto's choices with the host's options over them, for the subdomains of a distributed K:
- * the shift splitting of a regular system, and that under multigrid. */
-sp_status spi_ladder_splitting(const spi_spec *host, bool single, spi_spec *spec);
-sp_status spi_ladder_monolithic(const spi_spec *host, bool jumps, double unknowns, spi_spec *spec);
-
-/* Runs a few steps of GMRES with one of auto's choices. `why` says what is poor, or is empty. */
-sp_status spi_trial_run(spi_executor *executor, bool splitting, double patience,
-                        char why[SPI_REASON_SIZE]);
+double spi_ladder_patience(const spi_ladder *ladder, const spi_rung *rung);
+/* Tries the current rung, which is not the last. `why` says what is poor, or stays empty. */
+sp_status spi_ladder_try(spi_ladder *ladder, spi_rung *rung, char why[SPI_REASON_SIZE]);
 
 #endif

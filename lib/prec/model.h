@@ -1,13 +1,14 @@
 /* What `auto` expects a method to cost. Times are those of one core of a fixed machine, not
- * measured ones, so that the same matrix always gets the same method; only their ratios matter. */
+ * measured ones, so that the same matrix always gets the same method, on any number of ranks too;
+ * only their ratios matter. */
 #ifndef SPI_MODEL_H
 #define SPI_MODEL_H
 
-#include "prec/executor.h"
+#include "prec/rung.h"
 
 /* The seconds of a set-up and its solves, from K alone. */
 typedef struct {
-    double flops, bytes; /* of factoring K in single precision */
+    double flops, bytes; /* of factoring K in single precision; the bytes for each rank */
     double direct, multilevel;
     bool is_double_cheap; /* it would add less than ten steps do */
 } spi_forecast;
@@ -15,7 +16,7 @@ typedef struct {
 sp_status spi_model_forecast(const spi_request *request, spi_forecast *forecast);
 
 /* Of a method that has been analysed. `steps` says how long the Krylov basis is. */
-double spi_model_step_seconds(const spi_executor *executor, double steps);
-double spi_model_factor_seconds(const spi_executor *executor);
+double spi_model_step_seconds(const spi_rung *rung, double steps);
+double spi_model_factor_seconds(const spi_rung *rung);
 
 #endif

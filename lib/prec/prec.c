@@ -1,6 +1,8 @@
 /* The handle: its life, its options, and apply. */
 #include "prec/prec.h"
 
+#include "prec/executor.h"
+
 #include <string.h>
 
 static void wish_for(sp_prec *prec, const spi_spec *spec)
@@ -23,9 +25,16 @@ sp_status sp_prec_create(sp_system *system, const char *spec, sp_prec **prec)
         return spi_out_of_memory();
     atomic_init(&self->references, 1);
     self->system = spi_system_retain(system);
+    self->wishes.builder = &spi_executors;
     wish_for(self, &parsed);
     *prec = self;
     return SP_STATUS_OK;
+}
+
+void spi_prec_plug_in(sp_prec *prec, const spi_builder *builder)
+{
+    prec->wishes.builder = builder ? builder : prec->wishes.builder;
+    prec->wishes.defers_trial = true;
 }
 
 sp_prec *spi_prec_retain(sp_prec *prec)
@@ -39,8 +48,8 @@ void sp_prec_destroy(sp_prec *prec)
 {
     if (!prec || atomic_fetch_sub(&prec->references, 1) > 1)
         return;
-    spi_executor_destroy(prec->active.executor);
-    spi_executor_destroy(prec->pending.executor);
+    spi_rung_destroy(prec->active.rung);
+    spi_rung_destroy(prec->pending.rung);
     spi_cache_unmark(&prec->cache);
     spi_cache_sweep(&prec->cache);
     spi_saddle_release(prec->analysed);
@@ -50,7 +59,7 @@ void sp_prec_destroy(sp_prec *prec)
 
 static sp_status require_setup(const sp_prec *prec)
 {
-    if (!prec->active.executor)
+    if (!prec->active.rung)
         return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
                         "the preconditioner is not set up; call sp_prec_setup first");
     return SP_STATUS_OK;
@@ -59,18 +68,18 @@ static sp_status require_setup(const sp_prec *prec)
 sp_status spi_prec_check_ready(const sp_prec *prec, int64_t size)
 {
     SPI_TRY(require_setup(prec));
-    if (prec->active.request.saddle->k->rows != size)
+    if (prec->active.request.saddle->own.total != size)
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
-                        "the preconditioner was set up for %d unknowns, but the system has %" PRId64
-                        "; set it up again",
-                        prec->active.request.saddle->k->rows, size);
+                        "the preconditioner was set up for %" PRId64
+                        " unknowns, but the system has %" PRId64 "; set it up again",
+                        prec->active.request.saddle->own.total, size);
     return SP_STATUS_OK;
 }
 
 sp_status spi_prec_apply(sp_prec *prec, const double *r, double *z, bool transpose)
 {
     prec->applications++;
-    return spi_executor_apply(prec->active.executor, 1, 0, r, z, transpose);
+    return spi_rung_apply(prec->active.rung, r, z, transpose);
 }
 
 sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const double *r,
@@ -87,10 +96,10 @@ sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const
     SPI_TRY(spi_check_vectors(count, stride, space.size));
     for (int64_t v = 0; v < count; v++)
         SPI_TRY(spi_require_finite(space, "r", r + v * stride));
-    const int batch = spi_executor_batch(prec->active.executor);
-    for (int64_t v = 0; v < count; v += batch)
-        SPI_TRY(spi_executor_apply(prec->active.executor, (int)SPI_MIN(batch, count - v), stride,
-                                   r + v * stride, z + v * stride, flags & SP_FLAG_TRANSPOSE));
+    spi_rung *rung = prec->active.rung;
+    for (int64_t v = 0; v < count; v += rung->batch)
+        SPI_TRY(rung->operations->apply(rung, (int)SPI_MIN(rung->batch, count - v), stride,
+                                        r + v * stride, z + v * stride, flags & SP_FLAG_TRANSPOSE));
     prec->applications += count;
     return SP_STATUS_OK;
 }
@@ -161,24 +170,23 @@ sp_status sp_prec_set_schur(sp_prec *prec, sp_operator_fn solve, sp_operator_fn 
     return SP_STATUS_OK;
 }
 
-static bool is_definite(const spi_executor *executor)
+static bool is_definite(const spi_rung *rung)
 {
-    const int schur = spi_spec_word(&executor->spec, SPI_SCHUR);
-    return (executor->spec.recipe->traits & SPI_DEFINITE) && !executor->varying &&
-           schur != SPI_SCHUR_PCD &&
-           (schur != SPI_SCHUR_HOST || (executor->request.host_schur.flags & SP_FLAG_DEFINITE));
+    const int schur = spi_spec_word(&rung->spec, SPI_SCHUR);
+    return (rung->spec.recipe->traits & SPI_DEFINITE) && !rung->varying && schur != SPI_SCHUR_PCD &&
+           (schur != SPI_SCHUR_HOST || (rung->request.host_schur.flags & SP_FLAG_DEFINITE));
 }
 
 bool spi_prec_is_definite(const sp_prec *prec)
 {
-    return is_definite(prec->active.executor);
+    return is_definite(prec->active.rung);
 }
 
 static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
 {
-    const spi_attempt *attempt = prec->pending.executor ? &prec->pending : &prec->active;
-    const spi_executor *executor = attempt->executor;
-    if (!executor) {
+    const spi_attempt *attempt = prec->pending.rung ? &prec->pending : &prec->active;
+    const spi_rung *rung = attempt->rung;
+    if (!rung) {
         const spi_fact method = {"method", 0, prec->wishes.spec.recipe->name};
         if (spi_query(&prec->wishes.spec.options, &method, 1, key, found) != SP_STATUS_OK)
             return SPI_FAIL(SP_STATUS_OUT_OF_ORDER, "%s; its statistics come with sp_prec_setup",
@@ -193,44 +201,35 @@ static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
             strcmp(wished->table[row].key, key) == 0)
             return spi_query(wished, NULL, 0, key, found);
     }
-    spi_options in_force = executor->spec.options;
-    double steps = 0, capped = 0, levels = 0;
-    bool dissected = false;
-    for (int k = 0; k < executor->program.count; k++)
-        if (executor->bound[k].owns_inner) {
-            steps += (double)executor->bound[k].inner->steps;
-            capped += (double)executor->bound[k].inner->capped;
-            levels = SPI_MAX(levels, executor->bound[k].inner->levels);
-            dissected |= executor->bound[k].inner->dissected;
-        }
+    spi_options in_force = rung->spec.options;
+    const spi_tally tally =
+        rung->operations->tally ? rung->operations->tally(rung) : (spi_tally){0};
     if (in_force.value[SPI_INNER].word == SPI_INNER_AUTO)
         in_force.value[SPI_INNER].word = SPI_INNER_STATIC;
-    in_force.value[SPI_ORDERING].word = dissected ? SPI_ORDER_DISSECTION : SPI_ORDER_AMD;
+    in_force.value[SPI_ORDERING].word = tally.dissected ? SPI_ORDER_DISSECTION : SPI_ORDER_AMD;
     in_force.value[SPI_SIMD].word =
         (int)spi_simd_available((spi_simd)in_force.value[SPI_SIMD].word);
     const spi_fact facts[] = {
-        {"method", 0, executor->spec.recipe->name},
+        {"method", 0, rung->spec.recipe->name},
         {"reason", 0, attempt->ladder.reason},
-        {"threads", executor->request.threads, NULL},
-        {"floor", executor->floor, NULL},
-        {"linear", !executor->varying, NULL},
-        {"definite", is_definite(executor), NULL},
-        {"factor_entries", executor->cost.entries, NULL},
-        {"factor_flops", executor->cost.flops, NULL},
-        {"fill",
-         executor->cost.entries / (double)SPI_MAX(1, spi_csr_count(executor->request.saddle->k)),
-         NULL},
-        {"memory_bytes", executor->cost.bytes, NULL},
-        {"peak_bytes", spi_executor_peak(executor), NULL},
+        {"threads", rung->request.threads, NULL},
+        {"floor", rung->floor, NULL},
+        {"linear", !rung->varying, NULL},
+        {"definite", is_definite(rung), NULL},
+        {"factor_entries", rung->cost.entries, NULL},
+        {"factor_flops", rung->cost.flops, NULL},
+        {"fill", rung->cost.entries / fmax(1, rung->request.saddle->entries), NULL},
+        {"memory_bytes", rung->cost.bytes, NULL},
+        {"peak_bytes", spi_rung_peak(rung), NULL},
         {"analyses", (double)prec->cache.analyses, NULL},
         {"factorizations", (double)prec->factorizations, NULL},
         {"applications", (double)prec->applications, NULL},
-        {"inner_iterations", steps, NULL},
-        {"levels", levels, NULL},
-        {"inner_capped", capped, NULL},
+        {"inner_iterations", tally.steps, NULL},
+        {"levels", tally.levels, NULL},
+        {"inner_capped", tally.capped, NULL},
         {"analyse_seconds", prec->analyse_seconds, NULL},
         {"factor_seconds", prec->factor_seconds, NULL},
-        {"numeric_seconds", executor->numeric_seconds, NULL},
+        {"numeric_seconds", rung->numeric_seconds, NULL},
     };
     return spi_query(&in_force, facts, SPI_COUNT(facts), key, found);
 }

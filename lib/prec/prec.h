@@ -7,7 +7,7 @@
 
 /* A rung in hand, with the ladder that it is on and the request that the ladder answers. */
 typedef struct {
-    spi_executor *executor;
+    spi_rung *rung;
     spi_request request;
     spi_ladder ladder;
 } spi_attempt;
@@ -43,11 +43,18 @@ static inline int64_t spi_prec_patience(const sp_prec *prec)
 {
     const spi_ladder *ladder = &prec->active.ladder;
     return spi_prec_is_auto(prec) && ladder->current + 1 < ladder->count
-               ? (int64_t)spi_ladder_patience(ladder, prec->active.executor)
+               ? (int64_t)spi_ladder_patience(ladder, prec->active.rung)
                : 0;
 }
 
 /* Moves auto to its next rung. If that fails it stays where it is, for good. */
 sp_status spi_prec_strengthen(sp_prec *prec, const char *why);
+
+/* For the plug-in, before the first set-up. Its `builder`, unless NULL, makes the rungs and
+ * outlives them. It mostly solves rather than applies, so the trial of an approximation is
+ * deferred. */
+void spi_prec_plug_in(sp_prec *prec, const spi_builder *builder);
+/* Runs a trial that was deferred, and moves on if it goes badly. */
+sp_status spi_prec_try(sp_prec *prec);
 
 #endif

@@ -6,9 +6,9 @@
 
 static spi_space register_space(const spi_executor *executor, spi_register which)
 {
-    const spi_saddle *saddle = executor->request.saddle;
+    const spi_saddle *saddle = executor->rung.request.saddle;
     return (spi_space){which < SPI_P ? saddle->velocity.size : saddle->pressure.size,
-                       executor->request.threads};
+                       executor->rung.request.threads};
 }
 
 /* The unknowns of one copy as a plain vector: in the registers if they lie so, else in `room`. */
@@ -52,7 +52,7 @@ static sp_status solve(spi_executor *executor, const spi_bound_step *bound, int 
 static void add_copies(spi_executor *executor, const spi_bound_step *bound, double *from,
                        double *to, bool transpose)
 {
-    const spi_space space = {bound->size, executor->request.threads};
+    const spi_space space = {bound->size, executor->rung.request.threads};
     const int64_t target = executor->offset[bound->step->target];
     double *x = executor->gathered, *y = x + bound->copies * space.size;
     for (int c = 0; c < bound->copies; c++) {
@@ -85,19 +85,19 @@ static void add(spi_executor *executor, const spi_bound_step *bound, double *reg
         add_copies(executor, bound, from, to, transpose);
     else
         spi_csr_multiply_add(bound->matrix, transpose, step->factor, from, to,
-                             executor->request.threads);
+                             executor->rung.request.threads);
 }
 
 static void scale(const spi_executor *executor, const spi_bound_step *bound, double *registers)
 {
     double *x = gather(bound, 0, registers, executor->gathered);
-    spi_weigh((spi_space){bound->size, executor->request.threads}, bound->factor, x, x);
+    spi_weigh((spi_space){bound->size, executor->rung.request.threads}, bound->factor, x, x);
     scatter(bound, 0, x, registers);
 }
 
 static sp_status call_schur(const spi_executor *executor, double *p, bool transpose)
 {
-    const spi_host_schur *host = &executor->request.host_schur;
+    const spi_host_schur *host = &executor->rung.request.host_schur;
     const spi_space space = register_space(executor, SPI_P);
     const sp_operator_fn function = transpose ? host->solve_transpose : host->solve;
     if (!function)
@@ -128,11 +128,12 @@ static sp_status run_step(spi_executor *executor, const spi_bound_step *bound, i
     return SP_STATUS_OK;
 }
 
-sp_status spi_executor_apply(spi_executor *executor, int count, int64_t stride, const double *r,
-                             double *z, bool transpose)
+sp_status spi_executor_apply(spi_rung *rung, int count, int64_t stride, const double *r, double *z,
+                             bool transpose)
 {
-    const spi_saddle *saddle = executor->request.saddle;
-    const spi_space space = {saddle->k->rows, executor->request.threads};
+    spi_executor *executor = (spi_executor *)rung;
+    const spi_saddle *saddle = executor->rung.request.saddle;
+    const spi_space space = {saddle->k->rows, executor->rung.request.threads};
     const int steps = executor->program.count;
     const double factor = 1 / executor->program.constant;
     if (steps == 0) {

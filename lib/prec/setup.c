@@ -15,8 +15,8 @@ static sp_status plan(sp_prec *prec)
     attempt.request.threads = threads > 0 ? spi_threads(threads) : spi_system_threads(prec->system);
     attempt.request.cache = &prec->cache;
     spi_cache_unmark(&prec->cache);
-    SPI_TRY(spi_ladder_plan(&attempt.request, &attempt.ladder, &attempt.executor));
-    spi_executor_destroy(prec->pending.executor);
+    SPI_TRY(spi_ladder_plan(&attempt.request, &attempt.ladder, &attempt.rung));
+    spi_rung_destroy(prec->pending.rung);
     prec->pending = attempt;
     prec->wishes_changed = false;
     prec->analyse_seconds = spi_seconds() - start;
@@ -30,32 +30,31 @@ static sp_status plan(sp_prec *prec)
  * do with old_factors=keep. */
 static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
 {
-    spi_executor **old = &prec->active.executor;
+    spi_rung **old = &prec->active.rung;
     spi_request undo = {0};
     if (*old && !spi_spec_any_inner(&(*old)->spec, SPI_IS_THE_HOSTS) &&
         spi_spec_word(&attempt.request.spec, SPI_OLD_FACTORS) == SPI_OLD_RELEASE) {
         undo = (*old)->request;
         spi_saddle_retain(undo.saddle);
-        spi_executor_destroy(*old);
+        spi_rung_destroy(*old);
         *old = NULL;
     }
     /* The old factors' pages are worth keeping only for new ones that take them over at once. */
-    if (attempt.executor->stages == 0 ||
-        !spi_spec_any_inner(&attempt.executor->spec, SPI_HAS_SINGLE) ||
-        spi_spec_any_inner(&attempt.executor->spec, SPI_HAS_LEVELS))
+    if (attempt.rung->is_identity || !spi_spec_any_inner(&attempt.rung->spec, SPI_HAS_SINGLE) ||
+        spi_spec_any_inner(&attempt.rung->spec, SPI_HAS_LEVELS))
         spi_pool_free(&prec->cache.spare);
-    const sp_status status = spi_ladder_climb(&attempt.request, &attempt.ladder, &attempt.executor);
+    const sp_status status = spi_ladder_climb(&attempt.request, &attempt.ladder, &attempt.rung);
     if (status == SP_STATUS_OK) {
-        spi_executor_destroy(*old);
+        spi_rung_destroy(*old);
         prec->active = attempt;
         prec->factorizations++;
     } else {
         char cause[SPI_MESSAGE_SIZE] = "";
         spi_append(cause, sizeof cause, "%s", sp_status_message());
-        spi_executor_destroy(attempt.executor);
-        if (undo.saddle && (spi_executor_create(&undo, old) != SP_STATUS_OK ||
-                            spi_executor_factor(*old, false) != SP_STATUS_OK)) {
-            spi_executor_destroy(*old);
+        spi_rung_destroy(attempt.rung);
+        if (undo.saddle && (undo.builder->create(&undo, old) != SP_STATUS_OK ||
+                            (*old)->operations->factor(*old, false) != SP_STATUS_OK)) {
+            spi_rung_destroy(*old);
             *old = NULL;
             spi_append(cause, sizeof cause,
                        "; the earlier set-up was lost as well, which old_factors=keep prevents");
@@ -70,12 +69,12 @@ static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
 static sp_status factor(sp_prec *prec)
 {
     SPI_HOLD_TRAPS;
-    if (!prec->pending.executor || prec->wishes_changed ||
+    if (!prec->pending.rung || prec->wishes_changed ||
         prec->pending.request.saddle != prec->system->saddle)
         SPI_TRY(plan(prec));
     const double start = spi_seconds();
     const spi_attempt attempt = prec->pending;
-    prec->pending.executor = NULL;
+    prec->pending.rung = NULL;
     /* The pattern stays analysed whether or not the factorization succeeds. */
     spi_saddle *saddle = spi_saddle_retain(attempt.request.saddle);
     const sp_status status = replace_active(prec, attempt);
@@ -130,13 +129,25 @@ sp_status spi_prec_strengthen(sp_prec *prec, const char *why)
 {
     const double start = spi_seconds();
     spi_attempt attempt = prec->active;
-    sp_status status = spi_ladder_next(&attempt.request, &attempt.ladder, &attempt.executor);
-    if (status == SP_STATUS_OK) {
-        spi_ladder_advance(&attempt.ladder, why);
+    sp_status status = spi_ladder_advance(&attempt.request, prec->active.rung, why, &attempt.ladder,
+                                          &attempt.rung);
+    if (status == SP_STATUS_OK)
         status = replace_active(prec, attempt);
-    }
+    else
+        prec->active.ladder = attempt.ladder;
     if (status != SP_STATUS_OK)
         prec->active.ladder.count = prec->active.ladder.current + 1;
     prec->factor_seconds += spi_seconds() - start;
     return status;
+}
+
+sp_status spi_prec_try(sp_prec *prec)
+{
+    spi_attempt *active = &prec->active;
+    char why[SPI_REASON_SIZE] = "";
+    active->request.defers_trial = false;
+    if (active->ladder.owes_trial && spi_prec_patience(prec) > 0)
+        SPI_TRY(spi_ladder_try(&active->ladder, active->rung, why));
+    const sp_status status = why[0] ? spi_prec_strengthen(prec, why) : SP_STATUS_OK;
+    return active->rung && status != SP_STATUS_CALLBACK ? SP_STATUS_OK : status;
 }

@@ -1,6 +1,4 @@
-/* Set-up tries auto's choice on a made-up right-hand side, since a host with its own loop would
- * otherwise be the first to find that it converges poorly. */
-#include "prec/ladder.h"
+#include "prec/trial.h"
 
 #include "core/random.h"
 #include "core/text.h"
@@ -22,21 +20,28 @@
 #define BLOCK_RATE 85
 
 typedef struct {
-    spi_executor *executor;
+    spi_rung *rung;
+    const spi_saddle *saddle;
     spi_space space;
+    spi_rows rows;
     double target, norm;
 } trial;
 
 static sp_status multiply(void *context, const double *x, double *y)
 {
     const trial *t = context;
-    spi_saddle_multiply(t->executor->request.saddle, false, x, y, t->space.threads);
+    spi_saddle_multiply(t->saddle, false, x, y, t->space.threads);
     return SP_STATUS_OK;
 }
 
 static sp_status precondition(void *context, const double *r, double *z)
 {
-    return spi_executor_apply(((trial *)context)->executor, 1, 0, r, z, false);
+    return spi_rung_apply(((trial *)context)->rung, r, z, false);
+}
+
+static double size_of(const trial *t, const double *r)
+{
+    return spi_norm(t->space, t->rows.equation_scale, r);
 }
 
 static sp_status judge(void *context, int64_t step, const double *r, bool recomputed,
@@ -44,32 +49,37 @@ static sp_status judge(void *context, int64_t step, const double *r, bool recomp
 {
     (void)step, (void)recomputed;
     trial *t = context;
-    t->norm = spi_norm(t->space, t->executor->request.saddle->row_scale, r);
+    t->norm = size_of(t, r);
     *excess = t->norm == 0 ? 0 : t->norm / t->target;
     *stop = false;
     return SP_STATUS_OK;
 }
 
+/* The same on any number of ranks. */
+static double noise(const trial *t, int64_t i)
+{
+    return spi_noise(spi_offset(t->space) + i);
+}
+
 static sp_status convinces_at_once(trial *t, double *b, double *x, double *r, bool *convinced)
 {
-    const spi_saddle *saddle = t->executor->request.saddle;
     for (int64_t i = 0; i < t->space.size; i++)
-        b[i] = saddle->fixed[i] ? 0 : spi_noise(i) / saddle->row_scale[i];
-    spi_saddle_make_consistent(saddle, false, b);
+        b[i] = t->rows.fixed[i] ? 0 : noise(t, i) / t->rows.equation_scale[i];
+    spi_saddle_make_consistent(t->saddle, false, b);
     SPI_TRY(precondition(t, b, x));
     SPI_TRY(multiply(t, x, r));
     spi_update(t->space, 1, b, -1, r);
-    *convinced = spi_norm(t->space, saddle->row_scale, r) <=
-                 CONVINCING * spi_norm(t->space, saddle->row_scale, b);
+    const double size = size_of(t, b);
+    *convinced = size_of(t, r) <= CONVINCING * size;
     return SP_STATUS_OK;
 }
 
-sp_status spi_trial_run(spi_executor *executor, bool splitting, double patience,
-                        char why[SPI_REASON_SIZE])
+sp_status spi_trial_run(spi_rung *rung, bool splitting, double patience, char *why, size_t why_size)
 {
     SPI_SCRATCH(scratch);
-    const spi_saddle *saddle = executor->request.saddle;
-    trial t = {.executor = executor, .space = {saddle->k->rows, executor->request.threads}};
+    const spi_saddle *saddle = rung->request.saddle;
+    trial t = {rung, saddle, spi_saddle_space(saddle, rung->request.threads),
+               spi_saddle_rows(saddle, false)};
     double *b = SPI_NEW(&scratch, double, t.space.size),
            *x = SPI_NEW(&scratch, double, t.space.size);
     double *r = SPI_NEW(&scratch, double, t.space.size);
@@ -83,15 +93,15 @@ sp_status spi_trial_run(spi_executor *executor, bool splitting, double patience,
     if (splitting) {
         /* b = K x is consistent even with a null space that nobody knows of. */
         for (int64_t i = 0; i < t.space.size; i++)
-            x[i] = saddle->fixed[i] ? 0 : spi_noise(i) * saddle->col_scale[i];
+            x[i] = t.rows.fixed[i] ? 0 : noise(&t, i) * t.rows.unknown_scale[i];
         SPI_TRY(multiply(&t, x, b));
     } else {
         for (int64_t i = 0; i < t.space.size; i++)
-            b[i] = saddle->is_pressure[i] ? spi_noise(i) / saddle->row_scale[i] : 0;
+            b[i] = t.rows.is_pressure[i] ? noise(&t, i) / t.rows.equation_scale[i] : 0;
         spi_saddle_make_consistent(saddle, false, b);
     }
     spi_clear(t.space, x);
-    const double size = spi_norm(t.space, saddle->row_scale, b);
+    const double size = size_of(&t, b);
     t.target = (splitting ? pow(10, -fmax(2, SOLVE_DECADES * TRIAL_STEPS / patience))
                           : exp(-BLOCK_RATE / patience)) *
                size;
@@ -102,13 +112,13 @@ sp_status spi_trial_run(spi_executor *executor, bool splitting, double patience,
                         .multiply = multiply,
                         .precondition = precondition,
                         .judge = judge,
-                        .weight = saddle->row_scale,
+                        .weight = t.rows.equation_scale,
                         .max_steps = TRIAL_STEPS,
                         .work = &work};
     const sp_status status = spi_iterate(&it, b, x, true);
     spi_workspace_free(&work);
     if (status == SP_STATUS_OK && it.reason != SPI_CONVERGED)
-        spi_append(why, SPI_REASON_SIZE, "%d steps of a trial left a residual of %.1e",
-                   (int)it.steps, t.norm / size);
+        spi_append(why, why_size, "%d steps of a trial left a residual of %.1e", (int)it.steps,
+                   t.norm / size);
     return status;
 }

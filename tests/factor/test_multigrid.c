@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include "factor/multigrid/multigrid.h"
+#include "prec/executor.h"
 #include "prec/prec.h"
 
 /* Rectangular matrices are padded to the size of the finest level. */
@@ -73,7 +74,7 @@ static void expect_formula(specimen m, int coarse_size, int width)
             system, text("rmgss beta=1e-12 inner=multigrid coarse_size=%d simd=%s threads=%d",
                          coarse_size, simd[k], 1 + k % 2));
         const spi_hierarchy *h =
-            ((spi_multigrid *)prec->active.executor->bound[0].inner)->hierarchy;
+            ((spi_multigrid *)((spi_executor *)prec->active.rung)->bound[0].inner)->hierarchy;
         EXPECT(h->levels >= 3 && h->width == width && h->grid[0].pattern.rows * width == n,
                "%d levels of width %d", h->levels, h->width);
         const dense a = dense_zero(n), expected = dense_zero(n);
@@ -194,7 +195,7 @@ TEST(each_stage_may_have_its_own_solver)
     const problem *p = generated("stokes grid=32");
     sp_system *system = system_of(p);
     sp_prec *prec = prec_of(system, "schur_triangular stage1_inner=multigrid");
-    const spi_bound_step *bound = prec->active.executor->bound;
+    const spi_bound_step *bound = ((spi_executor *)prec->active.rung)->bound;
     assert_true(bound[0].inner->backend == &spi_inner_static &&
                 bound[2].inner->backend == &spi_inner_multigrid);
     OK(sp_krylov_solve(krylov_of(system, prec, NULL), p->rhs, TEMPORARY(double, p->k.rows)));

@@ -1,0 +1,97 @@
+/* How wide the mesh is, by a breadth-first search over all ranks. */
+#include "system/character.h"
+
+typedef struct {
+    const spi_saddle *saddle;
+    int32_t *queue, head, tail;
+    int8_t *seen;
+    int32_t *shared, shared_count; /* the owned unknowns that are another rank's ghosts */
+} search;
+
+static bool leads_node(const spi_saddle *saddle, int32_t i)
+{
+    return !saddle->node || saddle->node[i] == i;
+}
+
+static void list_shared(search *s)
+{
+    const spi_ranks *ranks = s->saddle->ranks;
+    for (int32_t i = 0; i < ranks->size; i++)
+        ranks->room[i] = !spi_within(ranks->own, i);
+    spi_collect(ranks, SPI_MAXIMUM, ranks->room);
+    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
+        if (ranks->room[i] > 0)
+            s->shared[s->shared_count++] = i;
+    memset(ranks->room, 0, (size_t)ranks->size * sizeof *ranks->room);
+}
+
+/* Hands the ghosts of the newest level to their owners. */
+static void pass_on(search *s)
+{
+    const spi_ranks *ranks = s->saddle->ranks;
+    const int32_t end = s->tail;
+    s->tail = s->head;
+    for (int32_t k = s->head; k < end; k++)
+        if (spi_within(ranks->own, s->queue[k]))
+            s->queue[s->tail++] = s->queue[k];
+        else
+            ranks->room[s->queue[k]] = 1;
+    spi_collect(ranks, SPI_MAXIMUM, ranks->room);
+    for (int32_t k = 0; k < s->shared_count; k++)
+        if (ranks->room[s->shared[k]] > 0 && !s->seen[s->shared[k]])
+            s->seen[s->queue[s->tail++] = s->shared[k]] = 1;
+}
+
+/* Only the first velocity of a node is followed, and no row so long that it would join distant
+ * parts. */
+static void expand_level(search *s)
+{
+    const spi_csr k = *s->saddle->k;
+    const double longest = fmax(1000, 10 * sqrt((double)s->saddle->own.total));
+    int32_t *queue = s->queue, tail = s->tail;
+    int8_t *seen = s->seen;
+    for (; s->head < s->tail; s->head++) {
+        const int32_t i = queue[s->head];
+        if (!leads_node(s->saddle, i) || (double)(k.start[i + 1] - k.start[i]) > longest)
+            continue;
+        for (int64_t p = k.start[i]; p < k.start[i + 1]; p++) {
+            queue[tail] = k.col[p];
+            tail += !seen[k.col[p]];
+            seen[k.col[p]] = 1;
+        }
+    }
+    s->tail = tail;
+    if (s->saddle->ranks)
+        pass_on(s);
+}
+
+sp_status spi_measure_width(const spi_saddle *saddle, double enough, double *width)
+{
+    SPI_SCRATCH(scratch);
+    const spi_ranks *ranks = saddle->ranks;
+    const int32_t n = saddle->k->rows;
+    search s = {saddle, .queue = SPI_NEW(&scratch, int32_t, (int64_t)n + 1),
+                .seen = SPI_ZEROS(&scratch, int8_t, n),
+                .shared = SPI_NEW(&scratch, int32_t, ranks ? n : 0)};
+    SPI_TRY(spi_pool_status(&scratch));
+    if (ranks)
+        list_shared(&s);
+    int32_t root = saddle->own.first;
+    while (root < saddle->own.end && (saddle->fixed[root] || !leads_node(saddle, root)))
+        root++;
+    const double own = root < saddle->own.end ? (double)spi_global(ranks, root) : INFINITY;
+    if (spi_minimum(ranks, own) == own && isfinite(own))
+        s.seen[s.queue[s.tail++] = root] = 1;
+    double levels = 0, reached = 0;
+    for (double size; (size = spi_sum(ranks, s.tail - s.head)) > 0; expand_level(&s)) {
+        if (size > enough) {
+            *width = size;
+            return SP_STATUS_OK;
+        }
+        levels++;
+        reached += size;
+    }
+    if (10 * reached > (double)saddle->own.total)
+        *width = reached / levels;
+    return SP_STATUS_OK;
+}
