@@ -65,8 +65,9 @@ sources = backend_sources + files(
   'prec/choose.c', 'prec/estimate.c', 'prec/executor.c', 'prec/ladder.c', 'prec/model.c', 'prec/operands.c',
   'prec/program.c', 'prec/recipes.c', 'prec/spec.c',
   'prec/prec.c', 'prec/run.c', 'prec/rung.c', 'prec/setup.c', 'prec/stage.c', 'prec/trial.c',
-  'krylov/batch.c', 'krylov/catalog.c', 'krylov/judge.c', 'krylov/krylov.c', 'krylov/methods.c', 'krylov/quality.c',
-  'krylov/singular.c', 'krylov/solve.c', 'krylov/tune.c', 'krylov/verdict.c',
+  'solve/batch.c', 'solve/course.c', 'solve/problem.c', 'solve/quality.c', 'solve/rule.c',
+  'solve/singular.c', 'solve/solve.c', 'solve/verdict.c',
+  'krylov/catalog.c', 'krylov/krylov.c', 'krylov/methods.c', 'krylov/run.c', 'krylov/tune.c',
   'analysis/spectrum.c',
   'io/binary.c', 'io/boeing.c', 'io/decode.c', 'io/dialects.c', 'io/market.c', 'io/matrix_market.c',
   'io/read.c', 'io/scan.c', 'io/table.c', 'io/unpack.c', 'io/write.c')

@@ -218,6 +218,7 @@ static sp_status solve(spi_inner *inner, double *x, bool transpose)
     spi_iteration it = {.space = space,
                         .cycle = uses_cg(self) ? spi_cg : spi_gmres,
                         .context = self,
+                        .judge_context = self,
                         .multiply = multiply,
                         .precondition = self->cycle ? precondition : NULL,
                         .judge = judge,

@@ -26,7 +26,7 @@ sp_status spi_iteration_residual(spi_iteration *it, const double *b, const doubl
 sp_status spi_iteration_step(spi_iteration *it, const double *r, bool *end)
 {
     double excess;
-    SPI_TRY(it->judge(it->context, ++it->steps, r, false, &excess, &it->stop));
+    SPI_TRY(it->judge(it->judge_context, ++it->steps, r, false, &excess, &it->stop));
     it->claimed = excess <= 1;
     it->diverged = !(excess < DIVERGENCE * it->first_excess);
     *end = it->claimed || it->stop || it->diverged || it->steps >= it->max_steps;
@@ -61,7 +61,7 @@ sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_z
         SPI_TRY(spi_iteration_residual(it, b, x, r));
     it->known_residual = NULL;
     it->stop = it->diverged = it->broke_down = it->claimed = false;
-    SPI_TRY(it->judge(it->context, it->steps, r, true, &excess, &it->stop));
+    SPI_TRY(it->judge(it->judge_context, it->steps, r, true, &excess, &it->stop));
     it->first_excess = best = excess;
 
     for (int false_dawns = 0; !finished(it, excess, false_dawns);) {
@@ -71,9 +71,9 @@ sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_z
             it->purge(it->context, r);
         SPI_TRY(it->cycle(it, b, x, r));
         if (it->polish)
-            it->polish(it->context, x);
+            it->polish(it->context, b, x);
         SPI_TRY(spi_iteration_residual(it, b, x, r));
-        SPI_TRY(it->judge(it->context, it->steps, r, true, &excess, &it->stop));
+        SPI_TRY(it->judge(it->judge_context, it->steps, r, true, &excess, &it->stop));
         const bool early = it->claimed || it->broke_down;
         const bool stuck = early ? excess > 0.5 * best : fabs(excess - before) <= 1e-14 * before;
         false_dawns = stuck ? false_dawns + 1 : 0;

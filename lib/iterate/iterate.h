@@ -37,7 +37,7 @@ typedef sp_status spi_cycle(spi_iteration *it, const double *b, double *x, doubl
 struct spi_iteration {
     spi_space space;
     spi_cycle *cycle;
-    void *context;
+    void *context, *judge_context; /* of `judge` the second, and of all other callbacks the first */
     sp_status (*multiply)(void *context, const double *x, double *y);
     sp_status (*precondition)(void *context, const double *r, double *z); /* or NULL */
     /* Stores in *excess how many times too large the residual r is; at most 1 is enough. It sees
@@ -45,7 +45,7 @@ struct spi_iteration {
     sp_status (*judge)(void *context, int64_t step, const double *r, bool recomputed,
                        double *excess, bool *stop);
     /* Optional: the last word on x before its residual is recomputed. */
-    void (*polish)(void *context, double *x);
+    void (*polish)(void *context, const double *b, double *x);
     /* Optional: takes out of a recomputed residual what no cycle could reduce. */
     void (*purge)(void *context, double *r);
     const double *weight;         /* GMRES and BiCGStab minimise |weight .* r|; or NULL */

@@ -65,9 +65,9 @@ void spi_krylov_default_options(const spi_krylov_method *method, spi_options *op
     spi_options_init(options, option_table, SPI_COUNT(option_table), allowed, method->name);
 }
 
-sp_status spi_krylov_size(const sp_krylov *krylov, int64_t *size)
+sp_status spi_krylov_space(const sp_krylov *krylov, spi_space *space)
 {
-    *size = krylov->operator_size;
+    *space = (spi_space){krylov->operator_size, spi_krylov_threads(krylov)};
     if (krylov->multiply.function)
         return SP_STATUS_OK;
     if (!krylov->system)
@@ -76,7 +76,7 @@ sp_status spi_krylov_size(const sp_krylov *krylov, int64_t *size)
                         "or call sp_krylov_set_operator");
     spi_saddle *saddle;
     SPI_TRY(spi_system_saddle(krylov->system, &saddle));
-    *size = saddle->k->rows;
+    *space = spi_saddle_space(saddle, space->threads);
     return SP_STATUS_OK;
 }
 
@@ -98,8 +98,9 @@ static sp_status check_symmetric_pairing(const sp_krylov *krylov, const sp_prec 
             "minres needs a positive definite preconditioner, and %s; use gmres, or schur_diagonal",
             prec ? "this one is not" : "the callback lacks SP_FLAG_DEFINITE");
     const spi_saddle *saddle = krylov->multiply.function ? NULL : krylov->system->saddle;
-    if (saddle && !spi_csr_is_symmetric(saddle->k, saddle->col_scale, saddle->col_scale,
-                                        spi_krylov_threads(krylov)))
+    if (saddle && !spi_all(saddle->ranks,
+                           spi_csr_is_symmetric(saddle->k, saddle->col_scale, saddle->col_scale,
+                                                spi_krylov_threads(krylov))))
         return SPI_FAIL(SP_STATUS_UNSUITABLE, "minres needs a symmetric matrix, [A B'; B -C] with "
                                               "A = A', and this one is not; use gmres");
     return SP_STATUS_OK;
@@ -108,10 +109,10 @@ static sp_status check_symmetric_pairing(const sp_krylov *krylov, const sp_prec 
 sp_status spi_krylov_pair(const sp_krylov *krylov, bool transpose, const spi_krylov_method **method)
 {
     const sp_prec *prec = krylov->precondition.function ? NULL : krylov->prec;
-    int64_t size;
-    SPI_TRY(spi_krylov_size(krylov, &size));
+    spi_space space;
+    SPI_TRY(spi_krylov_space(krylov, &space));
     if (prec)
-        SPI_TRY(spi_prec_check_ready(prec, size));
+        SPI_TRY(spi_prec_check_ready(prec, spi_dimension(space)));
     if (transpose && (krylov->multiply.function || krylov->precondition.function))
         return SPI_FAIL(
             SP_STATUS_UNSUITABLE,

@@ -24,15 +24,15 @@ static double score(const sp_krylov *krylov)
     const spi_outcome *outcome = &krylov->outcome;
     const double rtol = fmax(krylov->options.value[SPI_KRYLOV_RTOL].number, 1e-16),
                  steps = (double)outcome->steps;
-    if (!outcome->converged)
-        return outcome->residual < 1
-                   ? fmax(steps + 1, steps * log(rtol) / log(outcome->residual)) + 1e6
+    if (outcome->success == SPI_FAILED)
+        return outcome->reading.residual < 1
+                   ? fmax(steps + 1, steps * log(rtol) / log(outcome->reading.residual)) + 1e6
                    : INFINITY;
     if (outcome->steps == 0)
         return 0;
-    const double before = krylov->history[outcome->steps - 1];
-    return steps - fmin(0.99, fmax(0, log(rtol / fmax(outcome->residual, 1e-300)) /
-                                          log(before / fmax(outcome->residual, 1e-300))));
+    const double before = krylov->history.residual[outcome->steps - 1];
+    return steps - fmin(0.99, fmax(0, log(rtol / fmax(outcome->reading.residual, 1e-300)) /
+                                          log(before / fmax(outcome->reading.residual, 1e-300))));
 }
 
 static sp_status evaluate(search *s, double *value)
@@ -102,10 +102,10 @@ sp_status sp_krylov_tune(sp_krylov *krylov, const double *b)
         return SPI_FAIL(SP_STATUS_UNSUITABLE,
                         "sp_krylov_tune needs an sp_prec; give one to sp_krylov_create");
     spi_saddle *saddle;
-    int64_t size;
+    spi_space space;
     SPI_TRY(spi_system_saddle(krylov->prec->system, &saddle));
-    SPI_TRY(spi_krylov_size(krylov, &size));
-    search s = {krylov, b, SPI_NEW(&scratch, double, size), INFINITY};
+    SPI_TRY(spi_krylov_space(krylov, &space));
+    search s = {krylov, b, SPI_NEW(&scratch, double, space.size), INFINITY};
     SPI_TRY(spi_pool_status(&scratch));
 
     const spi_options options = krylov->options;

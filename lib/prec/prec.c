@@ -76,10 +76,20 @@ sp_status spi_prec_check_ready(const sp_prec *prec, int64_t size)
     return SP_STATUS_OK;
 }
 
+sp_status spi_prec_apply_batch(sp_prec *prec, int64_t count, int64_t stride, const double *r,
+                               double *z, bool transpose)
+{
+    spi_rung *rung = prec->active.rung;
+    for (int64_t v = 0; v < count; v += rung->batch)
+        SPI_TRY(rung->operations->apply(rung, (int)SPI_MIN(rung->batch, count - v), stride,
+                                        r + v * stride, z + v * stride, transpose));
+    prec->applications += count;
+    return SP_STATUS_OK;
+}
+
 sp_status spi_prec_apply(sp_prec *prec, const double *r, double *z, bool transpose)
 {
-    prec->applications++;
-    return spi_rung_apply(prec->active.rung, r, z, transpose);
+    return spi_prec_apply_batch(prec, 1, 0, r, z, transpose);
 }
 
 sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const double *r,
@@ -96,12 +106,7 @@ sp_status sp_prec_apply_many(sp_prec *prec, int64_t count, int64_t stride, const
     SPI_TRY(spi_check_vectors(count, stride, space.size));
     for (int64_t v = 0; v < count; v++)
         SPI_TRY(spi_require_finite(space, "r", r + v * stride));
-    spi_rung *rung = prec->active.rung;
-    for (int64_t v = 0; v < count; v += rung->batch)
-        SPI_TRY(rung->operations->apply(rung, (int)SPI_MIN(rung->batch, count - v), stride,
-                                        r + v * stride, z + v * stride, flags & SP_FLAG_TRANSPOSE));
-    prec->applications += count;
-    return SP_STATUS_OK;
+    return spi_prec_apply_batch(prec, count, stride, r, z, flags & SP_FLAG_TRANSPOSE);
 }
 
 sp_status sp_prec_apply(sp_prec *prec, const double *r, double *z)

@@ -31,6 +31,8 @@ sp_prec *spi_prec_retain(sp_prec *prec);
 sp_status spi_prec_check_ready(const sp_prec *prec, int64_t size);
 /* Without checks. */
 sp_status spi_prec_apply(sp_prec *prec, const double *r, double *z, bool transpose);
+sp_status spi_prec_apply_batch(sp_prec *prec, int64_t count, int64_t stride, const double *r,
+                               double *z, bool transpose);
 bool spi_prec_is_definite(const sp_prec *prec);
 
 static inline bool spi_prec_is_auto(const sp_prec *prec)
@@ -47,7 +49,8 @@ static inline int64_t spi_prec_patience(const sp_prec *prec)
                : 0;
 }
 
-/* Moves auto to its next rung. If that fails it stays where it is, for good. */
+/* Moves auto to its next rung. If there is none to be had it stays where it is, for good. That is a
+ * failure only if the set-up is lost, or on several ranks if they may no longer agree. */
 sp_status spi_prec_strengthen(sp_prec *prec, const char *why);
 
 /* For the plug-in, before the first set-up. Its `builder`, unless NULL, makes the rungs and

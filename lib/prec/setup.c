@@ -129,6 +129,7 @@ sp_status spi_prec_strengthen(sp_prec *prec, const char *why)
 {
     const double start = spi_seconds();
     spi_attempt attempt = prec->active;
+    const bool shared = attempt.request.saddle->ranks != NULL;
     sp_status status = spi_ladder_advance(&attempt.request, prec->active.rung, why, &attempt.ladder,
                                           &attempt.rung);
     if (status == SP_STATUS_OK)
@@ -138,7 +139,9 @@ sp_status spi_prec_strengthen(sp_prec *prec, const char *why)
     if (status != SP_STATUS_OK)
         prec->active.ladder.count = prec->active.ladder.current + 1;
     prec->factor_seconds += spi_seconds() - start;
-    return status;
+    const bool at_odds =
+        shared && (status == SP_STATUS_OUT_OF_MEMORY || status == SP_STATUS_CALLBACK);
+    return prec->active.rung && !at_odds ? SP_STATUS_OK : status;
 }
 
 sp_status spi_prec_try(sp_prec *prec)
@@ -148,6 +151,5 @@ sp_status spi_prec_try(sp_prec *prec)
     active->request.defers_trial = false;
     if (active->ladder.owes_trial && spi_prec_patience(prec) > 0)
         SPI_TRY(spi_ladder_try(&active->ladder, active->rung, why));
-    const sp_status status = why[0] ? spi_prec_strengthen(prec, why) : SP_STATUS_OK;
-    return active->rung && status != SP_STATUS_CALLBACK ? SP_STATUS_OK : status;
+    return why[0] ? spi_prec_strengthen(prec, why) : SP_STATUS_OK;
 }

@@ -109,6 +109,7 @@ sp_status spi_trial_run(spi_rung *rung, bool splitting, double patience, char *w
     spi_iteration it = {.space = t.space,
                         .cycle = spi_gmres,
                         .context = &t,
+                        .judge_context = &t,
                         .multiply = multiply,
                         .precondition = precondition,
                         .judge = judge,

@@ -79,6 +79,11 @@ static inline void spi_reduce(const spi_ranks *ranks, spi_reduction how, int64_t
         ranks->operations->reduce(ranks, how, count, values);
 }
 
+/* For an array of structs that hold nothing but doubles. */
+#define SPI_SUM_STRUCTS(ranks, count, array)                                                   \
+    spi_reduce(ranks, SPI_SUM, (int64_t)(count) * (int64_t)(sizeof *(array) / sizeof(double)), \
+               (double *)(array))
+
 static inline double spi_sum(const spi_ranks *ranks, double value)
 {
     spi_reduce(ranks, SPI_SUM, 1, &value);

@@ -77,12 +77,6 @@ static sp_status colour_parts(spi_pool *pool, const search *s, const int8_t *amo
     return SP_STATUS_OK;
 }
 
-static void sum_census(const search *s, int32_t count, census *of_part)
-{
-    spi_reduce(s->saddle->ranks, SPI_SUM, count * (int64_t)(sizeof *of_part / sizeof(double)),
-               (double *)of_part);
-}
-
 static relation by_coupling(const search *s, int32_t i, int64_t p)
 {
     return s->k->col[p] == i || fabs(s->k->val[p]) <= 1e-13 * s->largest[i] ? UNRELATED : UNLIKE;
@@ -118,7 +112,7 @@ static sp_status split_zero_diagonals(const search *s)
     for (int32_t i = own.first; i < own.end; i++)
         if (s->part[i] >= 0)
             of_part[s->part[i]].anchors[s->colour[i]] += reaches(s, i, false);
-    sum_census(s, count, of_part);
+    SPI_SUM_STRUCTS(s->saddle->ranks, count, of_part);
     for (int32_t i = own.first; i < own.end; i++) {
         const census *c = s->part[i] < 0 ? NULL : &of_part[s->part[i]];
         if (!c || c->clashes > 0 || c->size[1] == 0)
@@ -205,7 +199,7 @@ static sp_status colour_by_mirror_images(const search *s, bool *found)
     int32_t count;
     census *of_part;
     SPI_TRY(colour_parts(&scratch, s, NULL, by_mirror_image, &count, &of_part));
-    sum_census(s, count, of_part);
+    SPI_SUM_STRUCTS(s->saddle->ranks, count, of_part);
     bool any = false;
     for (const census *c = of_part; c < of_part + count; c++) {
         if (c->clashes > 0)

@@ -61,11 +61,8 @@ sp_status spi_survey_fields(spi_pool *pool, const spi_saddle *saddle, const int1
             survey_row(k, field, i, sum, size, survey);
             wait[field[i]] = (int64_t)total[field[i]] / SAMPLES;
         }
-    spi_reduce(saddle->ranks, SPI_SUM, count * (int64_t)(sizeof *survey->of / sizeof(double)),
-               (double *)survey->of);
-    spi_reduce(saddle->ranks, SPI_SUM,
-               (int64_t)count * count * (int64_t)(sizeof *survey->coupling / sizeof(double)),
-               (double *)survey->coupling);
+    SPI_SUM_STRUCTS(saddle->ranks, count, survey->of);
+    SPI_SUM_STRUCTS(saddle->ranks, count * count, survey->coupling);
     return SP_STATUS_OK;
 }
 

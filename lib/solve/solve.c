@@ -1,0 +1,233 @@
+#include "solve/solve.h"
+
+#include "core/parallel.h"
+#include "core/text.h"
+#include "solve/singular.h"
+
+typedef struct {
+    const spi_problem *problem;
+    const spi_method *method;
+    spi_rule rule;
+    spi_iteration it;
+    spi_course course;
+} solve;
+
+/* After a run that fell short: whether x is at round-off, or the system has no solution. Where it
+ * has none, the residual stalls at a part of b that the preconditioner maps to a null vector. */
+static sp_status diagnose(solve *s)
+{
+    SPI_SCRATCH(scratch);
+    spi_course *course = &s->course;
+    spi_reading *reading = &course->reading;
+    const bool stalled = course->pace.stalled_steps >= 2;
+    const bool still_gaining = course->pace.too_slow && s->it.reason == SPI_STOPPED && !stalled;
+    SPI_TRY(spi_course_read(course));
+    SPI_TRY(spi_rule_excuse(&s->rule, &s->it, course->x,
+                            still_gaining ? SPI_ROUND_OFF : SPI_NEAR_ROUND_OFF, reading));
+    if (!s->problem->saddle || reading->round_off || reading->singular || course->stopped ||
+        reading->residual_met ||
+        (!stalled && s->it.reason != SPI_STAGNATED && s->it.reason != SPI_BREAKDOWN))
+        return SP_STATUS_OK;
+    double *z = SPI_NEW(&scratch, double, s->it.space.size),
+           *r = spi_room(s->problem, SPI_RESIDUAL);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(spi_problem_residual(s->problem, s->rule.b, course->x, r));
+    SPI_TRY(spi_iteration_precondition(&s->it, r, z));
+    return spi_is_mostly_null(s->problem, &s->it, s->rule.weights.balance, z, true,
+                              &reading->singular);
+}
+
+/* A preconditioner that was kept from an earlier matrix is the host's own choice, and stays. */
+static int64_t patience_of(const spi_problem *problem)
+{
+    return spi_knows_entries(problem) && problem->prec &&
+                   problem->prec->active.request.saddle == problem->saddle
+               ? spi_prec_patience(problem->prec)
+               : 0;
+}
+
+/* Iterates, and lets auto move to a stronger method for as long as that promises to help. */
+static sp_status iterate(solve *s, bool from_zero)
+{
+    spi_iteration *it = &s->it;
+    const spi_reading *reading = &s->course.reading;
+    for (bool reweighed = false;; from_zero = false) {
+        const int64_t patience = patience_of(s->problem);
+        SPI_TRY(spi_course_run(&s->course, patience, from_zero));
+        if (it->reason == SPI_CONVERGED)
+            return SP_STATUS_OK;
+        SPI_TRY(diagnose(s));
+        if (reading->round_off || reading->singular || s->course.stopped ||
+            it->steps >= it->max_steps)
+            return SP_STATUS_OK;
+        if (patience == 0) {
+            /* With the equilibrated rows at round-off, only the host's norm shows what is left. */
+            if (reweighed || it->weight == s->rule.weights.plain ||
+                !(reading->scaled_residual <= SPI_NEAR_ROUND_OFF))
+                return SP_STATUS_OK;
+            it->weight = s->rule.weights.plain;
+            it->renewed = reweighed = true;
+            continue;
+        }
+        char why[SPI_REASON_SIZE] = "";
+        spi_append(why, sizeof why, "a solve stood at %.1e after %" PRId64 " steps",
+                   reading->residual, it->steps);
+        spi_course_return_to_best(&s->course);
+        it->renewed = true;
+        SPI_TRY(spi_prec_strengthen(s->problem->prec, why));
+    }
+}
+
+/* Leaves the best iterate in x, and its figures in the reading. On a system without a solution
+ * GMRES buys its last tiny gains with a huge null vector, so it runs again, and ends before them.
+ */
+static sp_status salvage(solve *s, const double *guess)
+{
+    spi_course *course = &s->course;
+    const spi_rule *rule = &s->rule;
+    if (course->reading.singular && s->it.steps < s->it.max_steps && course->best)
+        SPI_TRY(spi_course_rerun(course, guess));
+    spi_course_return_to_best(course);
+    double *r = spi_room(s->problem, SPI_RESIDUAL), start = rule->size;
+    if (guess) {
+        SPI_TRY(
+            spi_problem_residual(s->problem, rule->given_b ? rule->given_b : rule->b, guess, r));
+        start = spi_norm(s->it.space, rule->weights.plain, r);
+    }
+    SPI_TRY(spi_course_read(course));
+    if (course->reading.residual * rule->size <= start)
+        return SP_STATUS_OK;
+    spi_course_return_to(course, guess);
+    return spi_course_read(course);
+}
+
+/* Sets x to `first`, or zero. Under `auto` its Dirichlet values are exact from the start. */
+static sp_status start(solve *s, const double *first, const spi_head_start *head, bool *still_zero)
+{
+    const spi_problem *problem = s->problem;
+    spi_rule *rule = &s->rule;
+    double *x = s->course.x;
+    const bool lifts = spi_is_automatic(problem) && spi_knows_entries(problem) &&
+                       spi_rule_has_lift(rule) && (!first || !problem->transpose);
+    spi_course_return_to(&s->course, first);
+    if (lifts) {
+        SPI_PARALLEL_FOR(spi_threads_for(problem->space.threads, problem->space.size))
+        for (int64_t i = 0; i < problem->space.size; i++)
+            x[i] = problem->rows.fixed[i] ? spi_rule_lift_at(rule, i) : x[i];
+    }
+    *still_zero = !first && !lifts && !rule->weights.plain;
+    if (!*still_zero)
+        spi_problem_polish(problem, rule->b, x);
+
+    for (; s->it.steps < head->steps; s->it.steps++)
+        SPI_TRY(spi_history_record(s->course.history, s->it.steps, head->history[s->it.steps]));
+    s->course.known_correction = head->correction;
+    s->course.known_step = head->steps;
+    s->it.known_residual = head->residual;
+    if (head->x) {
+        spi_rule_recall_lift(rule, head->scaled_size);
+        return SP_STATUS_OK;
+    }
+    if (first || !lifts)
+        return spi_rule_measure_lift(rule);
+    double *r = spi_room(problem, SPI_RESIDUAL);
+    SPI_TRY(spi_problem_residual(problem, rule->b, x, r));
+    spi_rule_take_lift(rule, r);
+    s->it.known_residual = r;
+    return SP_STATUS_OK;
+}
+
+static sp_status run(solve *s, double *solution, const spi_head_start *head, spi_reason *reason)
+{
+    const spi_reading *reading = &s->course.reading;
+    /* The solution of K x = 0 is 0, whatever the guess. */
+    const double *guess = s->method->has_guess && s->rule.size > 0 ? solution : NULL;
+    bool still_zero;
+    SPI_TRY(start(s, head->x ? head->x : guess, head, &still_zero));
+    SPI_TRY(iterate(s, still_zero));
+    *reason = s->it.reason;
+    if (*reason == SPI_STOPPED && !s->course.stopped)
+        *reason =
+            s->course.pace.too_slow && !reading->round_off ? SPI_MAX_ITERATIONS : SPI_STAGNATED;
+    if (*reason != SPI_CONVERGED && !reading->round_off)
+        SPI_TRY(salvage(s, guess));
+    spi_copy(s->it.space, s->course.x, solution);
+    return SP_STATUS_OK;
+}
+
+static sp_status check(solve *s, const double *x, spi_reason *reason)
+{
+    spi_course *course = &s->course;
+    spi_course_return_to(course, x);
+    spi_problem_normalise(s->problem, course->x);
+    SPI_TRY(spi_rule_measure_lift(&s->rule));
+    SPI_TRY(spi_course_read(course));
+    *reason = course->reading.excess <= 1 ? SPI_CONVERGED : SPI_REJECTED;
+    return *reason == SPI_CONVERGED
+               ? SP_STATUS_OK
+               : spi_rule_excuse(&s->rule, &s->it, course->x, SPI_NEAR_ROUND_OFF, &course->reading);
+}
+
+/* Under `auto` the Krylov basis takes at most as much memory as K and ten vectors, unless
+ * that is too short to be of use or too small to matter. */
+static int64_t automatic_restart(const spi_saddle *saddle)
+{
+    enum { LEAST_RESTART = 30, SMALL_BYTES = 64 << 20 };
+    const int64_t n = saddle->own.total, bytes = 12 * (int64_t)saddle->entries + 80 * n;
+    return SPI_MAX(LEAST_RESTART, SPI_MAX(bytes, SMALL_BYTES) / (8 * n));
+}
+
+/* Fills in all of *s that does not depend on x. */
+static sp_status begin(spi_task *task, const double *b, solve *s)
+{
+    spi_problem *problem = &task->problem;
+    const spi_method *method = &task->method;
+    *s = (solve){problem,
+                 method,
+                 spi_rule_of(problem, task->tolerance),
+                 spi_problem_iteration(problem),
+                 {&s->rule, &s->it, task->history, problem->work->kept_for[SPI_ITERATE],
+                  .reading = spi_reading_unknown()}};
+    spi_iteration *it = &s->it;
+    it->cycle = method->cycle;
+    it->max_steps = method->max_steps;
+    it->restarts_early = spi_is_automatic(problem) && !method->has_restart;
+    it->restart = it->restarts_early ? automatic_restart(problem->saddle) : method->restart;
+    it->flexible = method->flexible;
+    it->left = method->left;
+    it->weight = s->rule.full ? s->rule.weights.balance : s->rule.weights.plain;
+    task->history->count = 0;
+    spi_rule_aim(&s->rule, b);
+    return spi_rule_settle(&s->rule);
+}
+
+static sp_status end(const solve *s, sp_status status, spi_reason reason, spi_outcome *outcome)
+{
+    *outcome = (spi_outcome){
+        s->method->name,   status == SP_STATUS_INCONSISTENT ? "inconsistent" : "failed",
+        SPI_FAILED,        s->it.steps,
+        s->course.reading, s->rule.inconsistency};
+    SPI_TRY(status);
+    return spi_verdict(&s->rule, reason, s->it.restart > 0 && s->it.steps > s->it.restart, outcome);
+}
+
+sp_status spi_solve(spi_task *task, const double *b, double *x, const spi_head_start *head,
+                    spi_outcome *outcome)
+{
+    solve s;
+    spi_reason reason = SPI_STOPPED;
+    sp_status status = begin(task, b, &s);
+    if (status == SP_STATUS_OK)
+        status = run(&s, x, head, &reason);
+    return end(&s, status, reason, outcome);
+}
+
+sp_status spi_check(spi_task *task, const double *b, const double *x, spi_outcome *outcome)
+{
+    solve s;
+    spi_reason reason = SPI_REJECTED;
+    sp_status status = begin(task, b, &s);
+    if (status == SP_STATUS_OK)
+        status = check(&s, x, &reason);
+    return end(&s, status, reason, outcome);
+}
