@@ -22,7 +22,8 @@ enum {
     SPI_RESTARTED = 2,
     SPI_SIDED = 4,
     SPI_SYMMETRIC = 8,
-    SPI_TAKES_VARYING = 16
+    SPI_TAKES_VARYING = 16,
+    SPI_STATIONARY = 32
 };
 
 typedef struct {

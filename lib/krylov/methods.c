@@ -18,7 +18,7 @@ static const spi_krylov_method methods[] = {
      SPI_SYMMETRIC},
     {"bicgstab", "for any matrix, in little memory; a step takes two products", spi_bicgstab, 0},
     {"richardson", "the stationary iteration x += inverse(P) (b - K x)", spi_richardson,
-     SPI_TAKES_VARYING},
+     SPI_TAKES_VARYING | SPI_STATIONARY},
 };
 
 static const spi_option option_table[] = {

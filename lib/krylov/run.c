@@ -47,6 +47,7 @@ static sp_status task_of(sp_krylov *krylov, int flags, spi_task *task)
                    .max_steps = (int64_t)option[SPI_KRYLOV_MAX_ITERATIONS].number,
                    .restart = (int64_t)option[SPI_KRYLOV_RESTART].number,
                    .has_restart = spi_options_given(options, SPI_KRYLOV_RESTART),
+                   .stationary = method->traits & SPI_STATIONARY,
                    .flexible = method->traits & SPI_FLEXIBLE,
                    .left = option[SPI_KRYLOV_SIDE].word != 0,
                    .has_guess = option[SPI_KRYLOV_GUESS].word != 0},

@@ -149,7 +149,8 @@ static sp_status run(solve *s, double *solution, const spi_head_start *head, spi
     if (*reason == SPI_STOPPED && !s->course.stopped)
         *reason =
             s->course.pace.too_slow && !reading->round_off ? SPI_MAX_ITERATIONS : SPI_STAGNATED;
-    if (*reason != SPI_CONVERGED && !reading->round_off)
+    const bool keeps_last = s->method->stationary && s->it.reason == SPI_MAX_ITERATIONS;
+    if (*reason != SPI_CONVERGED && !reading->round_off && !keeps_last)
         SPI_TRY(salvage(s, guess));
     spi_copy(s->it.space, s->course.x, solution);
     return SP_STATUS_OK;

@@ -24,6 +24,7 @@ typedef struct {
     int64_t restart;
     bool has_restart; /* or else `auto` chooses one */
     bool flexible, left;
+    bool stationary; /* its k-th iterate is what a host asks for with k steps */
     bool has_guess;
 } spi_method;
 

@@ -67,7 +67,7 @@ TEST(the_best_iterate_is_never_worse_than_the_start)
 {
     const specimen m = model_of("cavity grid=8");
     sp_system *system = system_of_dense(m.k, NULL);
-    const char *const cases[][2] = {{"schur_diagonal", "richardson max_iterations=30"},
+    const char *const cases[][2] = {{"schur_diagonal", "richardson"},
                                     {"none", "bicgstab max_iterations=7"},
                                     {"aug", "gmres side=left max_iterations=1"}};
     for (int c = 0; c < COUNT(cases); c++)
@@ -82,6 +82,35 @@ TEST(the_best_iterate_is_never_worse_than_the_start)
             assert_true(dense_residual(m, x) <= start);
             assert_true(fabs(krylov_number(krylov, "residual") / dense_residual(m, x) - 1) < 1e-9);
         }
+}
+
+/* Its residual may rise for some steps, or for ever. */
+TEST(richardson_leaves_its_last_iterate)
+{
+    const specimen m = model_of("cavity grid=8");
+    sp_system *system = system_of_dense(m.k, NULL);
+    const char *const specs[] = {"schur_diagonal", "hss", "rmgss beta=10"};
+    int risen = 0;
+    for (int s = 0; s < COUNT(specs); s++) {
+        sp_prec *prec = prec_of(system, specs[s]);
+        double *expected = TEMPORARY(double, m.k.n), *x = TEMPORARY(double, m.k.n),
+               *r = TEMPORARY(double, m.k.n);
+        for (int steps = 1; steps <= 6; steps++) {
+            OK(sp_system_multiply(system, expected, r, 0));
+            for (int i = 0; i < m.k.n; i++)
+                r[i] = m.b[i] - r[i];
+            OK(sp_prec_apply(prec, r, x));
+            for (int i = 0; i < m.k.n; i++)
+                expected[i] += x[i];
+            sp_krylov *krylov =
+                krylov_of(system, prec, text("richardson max_iterations=%d", steps));
+            REFUSED(sp_krylov_solve(krylov, m.b, x), SP_STATUS_NOT_CONVERGED, "max_iterations");
+            EXPECT(distance(m.k.n, x, expected) < 1e-10, "%s, %d steps", specs[s], steps);
+            assert_true(fabs(krylov_number(krylov, "residual") / dense_residual(m, x) - 1) < 1e-9);
+            risen += dense_residual(m, x) > 1;
+        }
+    }
+    assert_true(risen > 0);
 }
 
 TEST(constant_velocities_in_periodic_flow)
@@ -133,4 +162,5 @@ TEST(auto_steps_up_in_the_middle_of_a_solve)
 RUN_TESTS(CASE(an_inconsistent_system_is_named_whatever_its_null_space),
           CASE(an_x_that_has_blown_up_is_not_at_round_off),
           CASE(the_best_iterate_is_never_worse_than_the_start),
-          CASE(constant_velocities_in_periodic_flow), CASE(auto_steps_up_in_the_middle_of_a_solve))
+          CASE(richardson_leaves_its_last_iterate), CASE(constant_velocities_in_periodic_flow),
+          CASE(auto_steps_up_in_the_middle_of_a_solve))
