@@ -9,6 +9,9 @@
 #define ALLOWANCE 1e2
 /* A field is taken for zero when it is below this multiple of rtol of the whole equilibrated x. */
 #define VANISHING 1e-3
+/* From this rtol up a host wants a rough x, as inexact Newton does, and a named method's residual
+ * decides alone. */
+#define ROUGH 1e-4
 
 static double ratio(double norm, double size)
 {
@@ -48,7 +51,8 @@ static spi_weights weights_of(const spi_problem *problem)
 spi_rule spi_rule_of(const spi_problem *problem, spi_tolerance tolerance)
 {
     const bool full = tolerance.always_full || spi_is_automatic(problem);
-    const bool strict = problem->saddle && tolerance.errors_count;
+    const bool strict =
+        problem->saddle && tolerance.errors_count && (full || tolerance.rtol < ROUGH);
     return (spi_rule){problem,
                       tolerance,
                       strict,

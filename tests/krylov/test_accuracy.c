@@ -138,6 +138,26 @@ TEST(a_field_that_vanishes)
     assert_true(distance(m.k.n, x, exact) < 1e-9);
 }
 
+TEST(a_rough_tolerance_of_a_named_method_is_on_the_residual)
+{
+    const problem *p = generated("cavity grid=16");
+    sp_system *system = system_of(p);
+    sp_prec *prec = prec_of(system, "schur_triangular");
+    double *x = TEMPORARY(double, p->k.rows);
+    for (int decades = 1; decades <= 4; decades++) {
+        const char *spec =
+            text("gmres rtol=1e-%d max_iterations=%d", decades, decades < 4 ? 30 : 99);
+        sp_krylov *krylov = krylov_of(system, prec, spec);
+        OK(sp_krylov_solve(krylov, p->rhs, x));
+        assert_string_equal(krylov_text(krylov, "reason"), "converged");
+        assert_true(residual_of(&p->k, p->rhs, x) <= pow(10, -decades));
+        assert_true(krylov_number(krylov, "error_estimate") > krylov_number(krylov, "residual"));
+        assert_int_equal(krylov_number(krylov, "iterations"),
+                         solve_with(system, "schur_triangular", text("%s stopping=residual", spec),
+                                    p->rhs, NULL));
+    }
+}
+
 TEST(the_statistics_are_those_of_x)
 {
     const problem *p = generated("huang grid=8");
@@ -254,5 +274,6 @@ RUN_TESTS(CASE(a_residual_that_hovers_at_the_tolerance_is_no_failure),
           CASE(darcy_flow_through_tight_layers), CASE(a_short_time_step), CASE(si_units),
           CASE(a_penalty_as_a_boundary_integral), CASE(round_off_is_success_unless_rtol_was_given),
           CASE(a_singular_or_indefinite_leading_block), CASE(a_field_that_vanishes),
+          CASE(a_rough_tolerance_of_a_named_method_is_on_the_residual),
           CASE(the_statistics_are_those_of_x),
           CASE(no_method_succeeds_with_a_wrong_field_in_any_units))
