@@ -58,8 +58,15 @@ static void warn_of_conditioning(const experiment *e)
 {
     const double error = krylov_number(e, "error_estimate"),
                  residual = krylov_number(e, "residual");
-    if (error > NOTABLE &&
-        error > ILL_CONDITIONED * fmin(residual, krylov_number(e, "backward_error")))
+    if (strcmp(krylov_text(e, "reason"), "round_off") == 0)
+        fprintf(
+            stderr,
+            "splitprec: warning: x is at round-off, short of the tolerance, since the system is "
+            "ill-conditioned or badly scaled: the residual is %.0e, and a field of x may be off by "
+            "%.0e\n",
+            residual, error);
+    else if (error > NOTABLE &&
+             error > ILL_CONDITIONED * fmin(residual, krylov_number(e, "backward_error")))
         fprintf(
             stderr,
             "splitprec: warning: the system is so ill-conditioned that the residual of %.0e says "

@@ -45,7 +45,8 @@ sp_status spi_verdict(const spi_rule *rule, spi_reason reason, bool restarted, s
     const bool accepts_round_off =
         reading->round_off && (reading->residual_met || (rule->strict && !rule->tolerance.insists));
     if (reason == SPI_CONVERGED || accepts_round_off) {
-        outcome->success = reading->residual_met ? SPI_SOLVED : SPI_AT_ROUND_OFF;
+        outcome->success =
+            reading->residual_met && !reading->inaccurate ? SPI_SOLVED : SPI_AT_ROUND_OFF;
         outcome->reason = outcome->success == SPI_SOLVED ? "converged" : "round_off";
         return SP_STATUS_OK;
     }

@@ -82,6 +82,7 @@ expect 0 '1 penalty rows weighted down' solve penalty.mtx
 awk 'BEGIN { print "%%MatrixMarket matrix array real general\n10 10"
     for (k = 0; k < 100; k++) printf "%.17g\n", 1 / (1 + k % 10 + int(k / 10)) }' >hilbert.mtx
 expect 0 'warning: .*ill-conditioned' solve hilbert.mtx --krylov rtol=1e-15
+expect 0 'warning: x is at round-off' solve hilbert.mtx --krylov rtol=1e-15
 expect 0 converged solve --problem 'colliding element=p2p1 grid=12'
 awk 'BEGIN { for (i = 0; i < 187; i++) print 1 }' >inflow.txt
 expect 2 inconsistent solve blocks --rhs inflow.txt

@@ -106,6 +106,29 @@ TEST(round_off_is_success_unless_rtol_was_given)
     EXPECT(prec_number(prec, "factorizations") == 1, "%s", prec_text(prec, "reason"));
 }
 
+/* Two constraints that are nearly one: their multipliers are lost in round-off, but not the
+ * residual. */
+TEST(an_error_that_round_off_leaves_is_not_called_converged)
+{
+    const specimen m = model_darcy(6, 1);
+    const int n = m.k.n, last = n - 1, twin = last - 9;
+    for (int j = 0; j < n; j++)
+        AT(m.k, last, j) = AT(m.k, j, last) = AT(m.k, twin, j) + 1e-4 * AT(m.k, last, j);
+    sp_system *system = system_of_dense(m.k, NULL);
+    sp_krylov *krylov = krylov_of(system, prec_of(system, "auto"), "rtol=1e-13");
+    double *exact = random_vector(n), *b = TEMPORARY(double, 2 * n), *x = TEMPORARY(double, 2 * n);
+    OK(sp_system_multiply(system, exact, b, 0));
+    OK(sp_krylov_solve(krylov, b, x));
+    EXPECT(field_error(m, x, exact) > 1e-11 && krylov_number(krylov, "residual") < 1e-13 &&
+               krylov_number(krylov, "error_estimate") > 1e-11,
+           "off by %.1e, and estimated as %.1e", field_error(m, x, exact),
+           krylov_number(krylov, "error_estimate"));
+    assert_string_equal(krylov_text(krylov, "reason"), "round_off");
+    /* Nor does a second right-hand side hide it. */
+    OK(sp_krylov_solve_many(krylov, 2, n, b, x, 0));
+    assert_string_equal(krylov_text(krylov, "reason"), "round_off");
+}
+
 TEST(a_singular_or_indefinite_leading_block)
 {
     expect_right(model_maxwell(12));
@@ -273,6 +296,7 @@ TEST(a_residual_that_hovers_at_the_tolerance_is_no_failure)
 RUN_TESTS(CASE(a_residual_that_hovers_at_the_tolerance_is_no_failure),
           CASE(darcy_flow_through_tight_layers), CASE(a_short_time_step), CASE(si_units),
           CASE(a_penalty_as_a_boundary_integral), CASE(round_off_is_success_unless_rtol_was_given),
+          CASE(an_error_that_round_off_leaves_is_not_called_converged),
           CASE(a_singular_or_indefinite_leading_block), CASE(a_field_that_vanishes),
           CASE(a_rough_tolerance_of_a_named_method_is_on_the_residual),
           CASE(the_statistics_are_those_of_x),
