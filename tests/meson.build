@@ -46,7 +46,8 @@ names = [
   'factor/multigrid', 'factor/static',
   'system/errors', 'system/fields', 'system/forms', 'system/singular',
   'prec/auto', 'prec/conformance', 'prec/heuristics', 'prec/parameters', 'prec/reference', 'prec/sequence',
-  'krylov/accuracy', 'krylov/failure', 'krylov/krylov', 'analysis/theorems', 'io/market',
+  'krylov/accuracy', 'krylov/failure', 'krylov/krylov', 'krylov/policy',
+  'analysis/theorems', 'io/market',
   'examples/generators', 'abi/keys']
 # These start programs, or watch the process through /proc.
 if is_native and host_machine.system() == 'linux'

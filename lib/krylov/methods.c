@@ -26,8 +26,9 @@ static const spi_option option_table[] = {
                          .help = "the true residual to reach, relative to b (1e-8)"},
     [SPI_KRYLOV_ATOL] = {"atol", SPI_REAL, 0, INFINITY, 0,
                          .help = "a norm of the residual that is enough whatever b is (0)"},
-    [SPI_KRYLOV_MAX_ITERATIONS] = {"max_iterations", SPI_INTEGER, 0, 1e15, 1000,
-                                   .help = "the most steps (1000)"},
+    [SPI_KRYLOV_MAX_ITERATIONS] =
+        {"max_iterations", SPI_INTEGER, 0, 1e15, 1000,
+         .help = "the most steps (1000, and as many again for each method that auto moves on to)"},
     [SPI_KRYLOV_RESTART] =
         {"restart", SPI_INTEGER, 0, 1e15, 0,
          .help = "steps between restarts; 0 never restarts, nor does the default but under auto"},

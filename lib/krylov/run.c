@@ -45,6 +45,7 @@ static sp_status task_of(sp_krylov *krylov, int flags, spi_task *task)
         .method = {.name = method->name,
                    .cycle = method->cycle,
                    .max_steps = (int64_t)option[SPI_KRYLOV_MAX_ITERATIONS].number,
+                   .has_max_steps = spi_options_given(options, SPI_KRYLOV_MAX_ITERATIONS),
                    .restart = (int64_t)option[SPI_KRYLOV_RESTART].number,
                    .has_restart = spi_options_given(options, SPI_KRYLOV_RESTART),
                    .stationary = method->traits & SPI_STATIONARY,

@@ -73,7 +73,8 @@ static sp_status review(spi_course *course, const double *r, bool *ends)
     return SP_STATUS_OK;
 }
 
-/* Whether, at the rate so far, the steps still to go would cost more than the next rung. */
+/* Whether, at the rate so far, the steps still to go would cost more than the next rung, or are
+ * more than are left. A rung has a quarter of those to prove itself. */
 static bool is_too_slow(const spi_course *course, int64_t step, double excess)
 {
     const spi_pace *pace = &course->pace;
@@ -82,6 +83,10 @@ static bool is_too_slow(const spi_course *course, int64_t step, double excess)
         return false;
     /* What a failed check of the errors added to the way does not count against the rate. */
     const double gained = log(pace->first_excess / (course->target > 0 ? 1 : excess));
+    const double left = (double)(course->it->max_steps - step);
+    if (pace->has_deadline && left >= TELLING_STEPS && 3 * taken >= left &&
+        !(taken * log(excess) <= left * gained))
+        return true;
     return taken > 3 * patience ||
            pace->stalled_steps >= SPI_MAX(TELLING_STEPS, (step - pace->first_step) / 2) ||
            (taken >= patience / 2 && !(taken * log(excess) <= patience * gained));
@@ -138,9 +143,9 @@ static sp_status run(spi_course *course, spi_pace pace, bool from_zero)
     return spi_iterate(course->it, course->rule->b, course->x, from_zero);
 }
 
-sp_status spi_course_run(spi_course *course, int64_t patience, bool from_zero)
+sp_status spi_course_run(spi_course *course, int64_t patience, bool has_deadline, bool from_zero)
 {
-    return run(course, (spi_pace){.patience = patience}, from_zero);
+    return run(course, (spi_pace){patience, has_deadline}, from_zero);
 }
 
 sp_status spi_course_rerun(spi_course *course, const double *guess)

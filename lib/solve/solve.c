@@ -53,12 +53,14 @@ static sp_status iterate(solve *s, bool from_zero)
     const spi_reading *reading = &s->course.reading;
     for (bool reweighed = false;; from_zero = false) {
         const int64_t patience = patience_of(s->problem);
-        SPI_TRY(spi_course_run(&s->course, patience, from_zero));
+        const bool renews_steps = patience > 0 && !s->method->has_max_steps,
+                   has_deadline = s->method->has_max_steps && !s->method->stationary;
+        SPI_TRY(spi_course_run(&s->course, patience, has_deadline, from_zero));
         if (it->reason == SPI_CONVERGED)
             return SP_STATUS_OK;
         SPI_TRY(diagnose(s));
         if (reading->round_off || reading->singular || s->course.stopped ||
-            it->steps >= it->max_steps)
+            (it->steps >= it->max_steps && !renews_steps))
             return SP_STATUS_OK;
         if (patience == 0) {
             /* With the equilibrated rows at round-off, only the host's norm shows what is left. */
@@ -74,7 +76,10 @@ static sp_status iterate(solve *s, bool from_zero)
                    reading->residual, it->steps);
         spi_course_return_to_best(&s->course);
         it->renewed = true;
+        const int left = s->problem->prec->active.ladder.current;
         SPI_TRY(spi_prec_strengthen(s->problem->prec, why));
+        if (renews_steps && s->problem->prec->active.ladder.current > left)
+            it->max_steps = it->steps + s->method->max_steps;
     }
 }
 

@@ -21,6 +21,7 @@ typedef struct {
     const char *name;
     spi_cycle *cycle;
     int64_t max_steps;
+    bool has_max_steps; /* or else each rung of `auto` gets as many */
     int64_t restart;
     bool has_restart; /* or else `auto` chooses one */
     bool flexible, left;
