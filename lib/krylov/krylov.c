@@ -54,6 +54,16 @@ sp_status sp_krylov_set_preconditioner(sp_krylov *krylov, sp_operator_fn apply, 
     return SP_STATUS_OK;
 }
 
+void spi_krylov_set_product(sp_krylov *krylov, spi_operator product)
+{
+    krylov->product = product;
+}
+
+void spi_krylov_demand(sp_krylov *krylov)
+{
+    krylov->is_demanding = true;
+}
+
 sp_status sp_krylov_set_monitor(sp_krylov *krylov, sp_monitor_fn monitor, void *context)
 {
     SPI_REQUIRE(krylov);

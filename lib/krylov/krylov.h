@@ -50,15 +50,20 @@ struct sp_krylov {
     spi_options options;
     spi_callback multiply, precondition;
     int64_t operator_size;
-    /* Only the plug-in sets these two. */
-    spi_operator product; /* with a K that the system only resembles */
-    bool is_demanding;    /* any method gets the full rule, and round-off is always enough */
+    spi_operator product;
+    bool is_demanding;
 
     spi_workspace work;
     spi_history history;
     spi_outcome outcome;
     double seconds;
 };
+
+/* For the plug-in: K is this product, unless it is NULL, and the system only resembles it. */
+void spi_krylov_set_product(sp_krylov *krylov, spi_operator product);
+/* And for a host that has asked for our judgement of its iterates: any method gets the full rule,
+ * and round-off is enough whatever the rtol. */
+void spi_krylov_demand(sp_krylov *krylov);
 
 sp_status spi_krylov_space(const sp_krylov *krylov, spi_space *space);
 int spi_krylov_threads(const sp_krylov *krylov);

@@ -1,7 +1,13 @@
 plugin_script = meson.current_source_dir() / 'splitprec-petsc.map'
+plugin_args = cc.has_member('struct _PCOps', 'matapplytranspose', dependencies: petsc,
+  prefix: '#include <petsc/private/pcimpl.h>') ? ['-DSPI_PC_TRANSPOSES_BLOCKS'] : []
 plugin = shared_library('splitprec-petsc',
-  'accuracy.c', 'blocks.c', 'distributed.c', 'fields.c', 'levels.c', 'parallel.c', 'parameters.c',
-  'plugin.c', 'schwarz.c', 'serial.c', 'stage.c', 'subdomain.c', 'substructure.c', 'sums.c',
+  'input/fields.c', 'input/matrix.c', 'input/system.c',
+  'ranks/direct.c', 'ranks/nodes.c', 'ranks/overlap.c', 'ranks/subdomain.c',
+  'stages/blocks.c', 'stages/parameters.c', 'stages/solver.c', 'stages/sums.c',
+  'rungs/builder.c', 'rungs/multigrid.c', 'rungs/schwarz.c', 'rungs/stages.c', 'rungs/substructure.c',
+  'pc/apply.c', 'pc/converged.c', 'pc/options.c', 'pc/plugin.c', 'pc/setup.c',
+  c_args: plugin_args,
   dependencies: [internal_dep, petsc],
   gnu_symbol_visibility: 'hidden',
   link_args: cc.get_supported_link_arguments('-Wl,--version-script=' + plugin_script, '-Wl,-z,nodelete'),

@@ -108,14 +108,13 @@ static sp_status create_coarse(spi_multigrid *self)
     return spi_inner_create(&spi_inner_static, &stage, &settings, &self->coarse);
 }
 
-static void add_costs(spi_cost *cost, const spi_hierarchy *hierarchy, int level)
+void spi_level_add_cost(const spi_hierarchy *hierarchy, int level, bool both, spi_cost *cost)
 {
     const spi_grid *grid = &hierarchy->grid[level];
     const double width = hierarchy->width, area = width * width, nodes = grid->pattern.rows;
     const double blocks = (double)spi_csr_count(&grid->pattern),
                  product =
                      level + 1 < hierarchy->levels ? (double)spi_csr_count(&grid->product) : 0;
-    const bool both = spi_smooths_first(hierarchy, level);
     cost->entries += area * blocks;
     cost->flops += area * width * blocks * blocks / nodes / 2;
     cost->bytes += both ? 4 * area * blocks : 0;
@@ -139,7 +138,7 @@ static sp_status analyse(spi_inner *inner)
         own->x = SPI_NEW(&inner->pool, double, size);
         own->r = spi_smooths_first(hierarchy, level) ? SPI_NEW(&inner->pool, double, size) : NULL;
         if (level + 1 < hierarchy->levels || hierarchy->smooths_last)
-            add_costs(&inner->cost, hierarchy, level);
+            spi_level_add_cost(hierarchy, level, spi_smooths_first(hierarchy, level), &inner->cost);
     }
     inner->levels = hierarchy->levels;
     inner->cost.bytes += (double)(inner->pool.bytes + hierarchy->base.pool.bytes);

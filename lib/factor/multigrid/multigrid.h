@@ -146,6 +146,8 @@ sp_status spi_hierarchy_descend(spi_pool *order_pool, spi_multigrid *self, const
                                 int32_t **order);
 /* The number of unknowns from which on a stage of so many entries is factored. */
 double spi_coarsest_size(const spi_inner_settings *settings, double entries);
+/* For a level that is smoothed on `both` sides of its coarse correction, or on one. */
+void spi_level_add_cost(const spi_hierarchy *hierarchy, int level, bool both, spi_cost *cost);
 /* The values of one level: from the stage on level 0, and from the level before otherwise. */
 sp_status spi_level_compute(spi_multigrid *self, int level);
 

@@ -60,6 +60,16 @@ int32_t spi_share_signature(const spi_share *share)
     return bits;
 }
 
+spi_slots spi_share_slots(int32_t signature)
+{
+    spi_slots slots = {0};
+    while (signature >> slots.width > 3)
+        slots.width++;
+    for (int s = 0; s < slots.width; s++)
+        slots.is_pressure[s] = (int8_t)(signature >> (slots.width - 1 - s) & 1);
+    return slots;
+}
+
 /* A label holds the unknown's slot, and the name of a coarse node or -1. That is its own for the
  * pressure of a vertex, and else its aggregate's. */
 static double label_of(int64_t name, int slot)
@@ -126,7 +136,8 @@ sp_status spi_share_finish(spi_share *share, const double *label)
     int64_t *name = SPI_NEW(&scratch, int64_t, stage->a->rows);
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t i = 0, pressures = 0; i < stage->a->rows; i++) {
-        if (label[i] != label_of(name_in(label[i]), local->hierarchy->place[i] % width))
+        if (label[i] != SPI_NO_LABEL &&
+            label[i] != label_of(name_in(label[i]), local->hierarchy->place[i] % width))
             return SPI_FAIL(SP_STATUS_UNSUITABLE, "two ranks see an unknown in different fields");
         if (stage->is_pressure[i])
             name[pressures++] = name_in(label[i]);
@@ -145,6 +156,14 @@ sp_status spi_share_finish(spi_share *share, const double *label)
     for (int32_t v = 0; v < share->seen_nodes; v++)
         share->name[v] = name[order[v]];
     return spi_smoother_factor(local, 0);
+}
+
+spi_cost spi_share_cost(const spi_share *share, bool twice)
+{
+    const spi_hierarchy *hierarchy = share->local.hierarchy;
+    spi_cost cost = {.bytes = (double)(share->local.base.pool.bytes + hierarchy->base.pool.bytes)};
+    spi_level_add_cost(hierarchy, 0, twice, &cost);
+    return cost;
 }
 
 int32_t spi_share_coarse_row(const spi_share *share, int32_t node, int64_t *name, double *value)

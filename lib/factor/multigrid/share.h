@@ -24,12 +24,26 @@ sp_status spi_share_create(const spi_stage *stage, const spi_inner_settings *set
                            int32_t first, int32_t owned, spi_share **share);
 void spi_share_destroy(spi_share *share);
 
-/* Equal on ranks whose nodes have the same slots, and are coarsened in the same way. */
+/* Positive, and equal on ranks whose nodes have the same slots, and are coarsened in the same way.
+ */
 int32_t spi_share_signature(const spi_share *share);
+
+typedef struct {
+    int width;
+    int8_t is_pressure[SPI_WIDEST_BLOCK];
+} spi_slots;
+
+spi_slots spi_share_slots(int32_t signature);
+
+/* Of a Dirichlet value whose rank has no share. */
+#define SPI_NO_LABEL (-1)
 /* A label for each owned unknown. The rank's coarse nodes are named from `first_name` on. */
 void spi_share_label(const spi_share *share, int64_t first_name, double *label);
 /* Builds the rest from the labels of all the stage's unknowns. */
 sp_status spi_share_finish(spi_share *share, const double *label);
+
+/* Of a finished share, which is smoothed `twice` in a cycle or once. */
+spi_cost spi_share_cost(const spi_share *share, bool twice);
 
 /* Row `node` of the rank's term of the coarse matrix, without its blocks of zeros: their number,
  * the names of their columns, and their values, column by column. Either array may be NULL. */

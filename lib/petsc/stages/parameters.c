@@ -1,15 +1,15 @@
 /* Defaults and published estimates, from distributed blocks. */
-#include "petsc/distributed.h"
+#include "petsc/stages/stages.h"
 
 #define LANCZOS_STEPS 100
 
 /* A copy of a block, equilibrated under scaling=diagonal. */
-static PetscErrorCode copy_block(const spi_blocks *blocks, int row, int col, Mat *copy)
+static PetscErrorCode copy_block(const spi_petsc_blocks *blocks, int row, int col, Mat *copy)
 {
     Vec scale[2];
     PetscFunctionBegin;
     for (int side = 0; side < 2; side++) {
-        PetscCall(spi_blocks_diagonal(blocks, SPI_EYE, side ? col : row, &scale[side]));
+        PetscCall(spi_petsc_blocks_diagonal(blocks, SPI_EYE, side ? col : row, &scale[side]));
         PetscCall(VecSqrtAbs(scale[side]));
         PetscCall(VecReciprocal(scale[side]));
     }
@@ -68,7 +68,8 @@ static PetscErrorCode norm_of_skew_product(Mat a, double *norm)
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode estimate_alpha(const spi_blocks *blocks, spi_estimate estimate, double *alpha)
+static PetscErrorCode estimate_alpha(const spi_petsc_blocks *blocks, spi_estimate estimate,
+                                     double *alpha)
 {
     Mat a, b[2];
     PetscInt n, m;
@@ -93,7 +94,28 @@ static PetscErrorCode estimate_alpha(const spi_blocks *blocks, spi_estimate esti
     PetscFunctionReturn(0);
 }
 
-PetscErrorCode spi_blocks_compile(const spi_blocks *blocks, spi_spec *spec, spi_program *program)
+/* Of the magnitudes of v's normal numbers; 1 if it has none. */
+static PetscErrorCode geometric_mean(Vec v, double *mean)
+{
+    const PetscScalar *value;
+    PetscInt size;
+    double sums[2] = {0, 0};
+    PetscFunctionBegin;
+    PetscCall(VecGetLocalSize(v, &size));
+    PetscCall(VecGetArrayRead(v, &value));
+    for (PetscInt i = 0; i < size; i++)
+        if (isnormal(value[i])) {
+            sums[0] += log(fabs(value[i]));
+            sums[1]++;
+        }
+    PetscCall(VecRestoreArrayRead(v, &value));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, SPI_COMM(v)));
+    *mean = sums[1] > 0 ? exp(sums[0] / sums[1]) : 1;
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_petsc_blocks_compile(const spi_petsc_blocks *blocks, spi_spec *spec,
+                                        spi_program *program)
 {
     const Mat *operators = blocks->settings->operators;
     spi_traits traits = {.typical = {blocks->typical[0], blocks->typical[1]},
@@ -113,9 +135,9 @@ PetscErrorCode spi_blocks_compile(const spi_blocks *blocks, spi_spec *spec, spi_
     }
     if (traits.has_mass) {
         Vec diagonal;
-        double typical = 1, sign;
-        PetscCall(spi_blocks_diagonal(blocks, SPI_W, 1, &diagonal));
-        PetscCall(spi_summarise(diagonal, NULL, &typical, &sign));
+        double typical = 1;
+        PetscCall(spi_petsc_blocks_diagonal(blocks, SPI_W, 1, &diagonal));
+        PetscCall(geometric_mean(diagonal, &typical));
         PetscCall(VecDestroy(&diagonal));
         traits.viscosity = spi_infer_viscosity(typical / blocks->typical[1]);
     }

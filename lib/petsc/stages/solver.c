@@ -1,80 +1,8 @@
 /* A stage as a KSP. */
-#include "petsc/distributed.h"
+#include "petsc/stages/stages.h"
 
 #include "factor/inner.h"
-
-static PetscErrorCode solve_directly(KSP ksp)
-{
-    PC pc;
-    PetscFunctionBegin;
-    PetscCall(KSPSetType(ksp, KSPPREONLY));
-    PetscCall(KSPGetPC(ksp, &pc));
-    PetscCall(PCSetType(pc, PCLU));
-#ifdef PETSC_HAVE_MUMPS
-    PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERMUMPS));
-#endif
-    PetscFunctionReturn(0);
-}
-
-/* The user's options, then our defaults for MUMPS if it is still the solver. MUMPS reads its own
- * options later, under the prefix of the factor, so they override these defaults. */
-static PetscErrorCode take_options(KSP ksp)
-{
-    PetscFunctionBegin;
-    PetscCall(KSPSetFromOptions(ksp));
-#ifdef PETSC_HAVE_MUMPS
-    PC pc;
-    Mat factor;
-    MatSolverType package;
-    PetscBool factors, mumps;
-    const char *prefix;
-    PetscCall(KSPGetPC(ksp, &pc));
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
-    if (!factors)
-        PetscFunctionReturn(0);
-    PetscCall(PCFactorGetMatSolverType(pc, &package));
-    PetscCall(PetscStrcmp(package, MATSOLVERMUMPS, &mumps));
-    if (!mumps)
-        PetscFunctionReturn(0);
-    PetscCall(PCFactorSetUpMatSolverType(pc));
-    PetscCall(PCFactorGetMatrix(pc, &factor));
-    PetscCall(KSPGetOptionsPrefix(ksp, &prefix));
-    PetscCall(MatSetOptionsPrefix(factor, prefix));
-    /* Small pressure shifts delay pivots, for which MUMPS's default allowance is too small. */
-    PetscCall(MatMumpsSetIcntl(factor, 14, 100));
-#endif
-    PetscFunctionReturn(0);
-}
-
-static PetscErrorCode set_up(KSP ksp, PCFailedReason *failure)
-{
-    PC pc;
-    PetscFunctionBegin;
-    PetscCall(KSPSetUp(ksp));
-    PetscCall(KSPGetPC(ksp, &pc));
-    bool sound = !spi_petsc_has_failed(pc);
-    PetscCall(spi_petsc_all(PetscObjectComm((PetscObject)ksp), &sound));
-    *failure = sound ? PC_NOERROR : PC_FACTOR_NUMERIC_ZEROPIVOT;
-    PetscFunctionReturn(0);
-}
-
-PetscErrorCode spi_petsc_factor(PC pc, const char *name, Mat matrix, KSP *ksp, bool *sound)
-{
-    const char *outer;
-    char prefix[256];
-    PCFailedReason failure;
-    PetscFunctionBegin;
-    PetscCall(PCGetOptionsPrefix(pc, &outer));
-    PetscCall(PetscSNPrintf(prefix, sizeof prefix, "%ssplitprec_%s_", outer ? outer : "", name));
-    PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), ksp));
-    PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
-    PetscCall(KSPSetOperators(*ksp, matrix, matrix));
-    PetscCall(solve_directly(*ksp));
-    PetscCall(take_options(*ksp));
-    PetscCall(set_up(*ksp, &failure));
-    *sound = failure == PC_NOERROR;
-    PetscFunctionReturn(0);
-}
+#include "petsc/ranks/direct.h"
 
 static PetscErrorCode solve_iteratively(KSP ksp, const spi_spec *spec)
 {
@@ -97,7 +25,7 @@ static PetscErrorCode solve_iteratively(KSP ksp, const spi_spec *spec)
 }
 
 /* The papers' inexact solve: the pressures are eliminated, and the velocities iterated on. */
-static PetscErrorCode eliminate_pressures(const spi_blocks *blocks, const spi_spec *spec,
+static PetscErrorCode eliminate_pressures(const spi_petsc_blocks *blocks, const spi_spec *spec,
                                           const spi_stage_solver *solver)
 {
     PetscInt first, end, pressures, count;
@@ -118,10 +46,10 @@ static PetscErrorCode eliminate_pressures(const spi_blocks *blocks, const spi_sp
     PetscCall(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_SELFP, NULL));
     PetscCall(PCSetUp(pc));
     PetscCall(PCFieldSplitGetSubKSP(pc, &count, &inner));
-    PetscCall(solve_directly(inner[0]));
+    PetscCall(spi_ksp_solve_directly(inner[0]));
     PetscCall(solve_iteratively(inner[1], spec));
     for (int k = 0; k < 2; k++) {
-        PetscCall(take_options(inner[k]));
+        PetscCall(spi_ksp_take_options(inner[k]));
         PetscCall(ISDestroy(&part[k]));
     }
     PetscCall(PetscFree(inner));
@@ -146,7 +74,7 @@ static PetscErrorCode same_pattern(Mat a, Mat b, bool *same)
         PetscCall(MatRestoreRow(b, i, &length[1], &col[1], NULL));
         PetscCall(MatRestoreRow(a, i, &length[0], &col[0], NULL));
     }
-    PetscCall(spi_petsc_all(PetscObjectComm((PetscObject)a), same));
+    PetscCall(spi_petsc_all(SPI_COMM(a), same));
     PetscFunctionReturn(0);
 }
 
@@ -160,33 +88,32 @@ PetscErrorCode spi_stage_destroy(spi_stage_solver *solver)
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode create_ksp(const spi_blocks *blocks, const spi_spec *spec,
-                                 const spi_step *step, const char *prefix, spi_stage_solver *solver)
+static PetscErrorCode create_ksp(PC pc, const spi_petsc_blocks *blocks, const spi_spec *spec,
+                                 const spi_step *step, const char *name, spi_stage_solver *solver)
 {
     PetscFunctionBegin;
     solver->analyses++;
     PetscCall(MatCreateVecs(solver->matrix, &solver->x, &solver->b));
-    PetscCall(KSPCreate(blocks->comm, &solver->ksp));
-    PetscCall(KSPSetOptionsPrefix(solver->ksp, prefix));
-    PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
+    PetscCall(spi_ksp_create(pc, name, solver->matrix, &solver->ksp));
     if (!spi_spec_any_inner(spec, SPI_ITERATES) || step->target < 0 || spi_may_be_singular(step))
-        PetscCall(solve_directly(solver->ksp));
+        PetscCall(spi_ksp_solve_directly(solver->ksp));
     else if (step->source < 0)
         PetscCall(solve_iteratively(solver->ksp, spec));
     else
         PetscCall(eliminate_pressures(blocks, spec, solver));
-    PetscCall(take_options(solver->ksp));
+    PetscCall(spi_ksp_take_options(solver->ksp));
     PetscFunctionReturn(0);
 }
 
 /* New values go into the old matrix if the pattern allows, so that its KSP keeps its analysis. */
-static PetscErrorCode factor(const spi_blocks *blocks, const spi_spec *spec, const spi_step *step,
-                             const char *prefix, spi_stage_solver *solver)
+static PetscErrorCode factor(PC pc, const spi_petsc_blocks *blocks, const spi_spec *spec,
+                             const spi_step *step, const char *name, spi_stage_solver *solver,
+                             sp_status *status)
 {
     Mat matrix;
     bool same = false;
     PetscFunctionBegin;
-    PetscCall(spi_blocks_stage(blocks, step, solver->floor, &matrix));
+    PetscCall(spi_petsc_blocks_stage(blocks, step, solver->floor, &matrix));
     if (solver->matrix)
         PetscCall(same_pattern(matrix, solver->matrix, &same));
     if (same) {
@@ -196,9 +123,9 @@ static PetscErrorCode factor(const spi_blocks *blocks, const spi_spec *spec, con
     } else {
         PetscCall(spi_stage_destroy(solver));
         solver->matrix = matrix;
-        PetscCall(create_ksp(blocks, spec, step, prefix, solver));
+        PetscCall(create_ksp(pc, blocks, spec, step, name, solver));
     }
-    PetscCall(set_up(solver->ksp, &solver->failure));
+    PetscCall(spi_ksp_set_up(solver->ksp, name, status));
     PetscFunctionReturn(0);
 }
 
@@ -238,7 +165,7 @@ static PetscErrorCode exchange_both(Vec stage, Vec u, IS component, Vec p, bool 
     PetscFunctionReturn(0);
 }
 
-PetscErrorCode spi_stage_solve(const spi_blocks *blocks, const spi_step *step,
+PetscErrorCode spi_stage_solve(const spi_petsc_blocks *blocks, const spi_step *step,
                                const spi_stage_solver *solver, Vec u, Vec p, PetscBool transpose)
 {
     IS component = step->component >= 0 ? blocks->component[step->component] : NULL;
@@ -250,13 +177,13 @@ PetscErrorCode spi_stage_solve(const spi_blocks *blocks, const spi_step *step,
 }
 
 /* The power method of spi_inner_rests_on. */
-static PetscErrorCode rests_on_floor(const spi_blocks *blocks, const spi_step *step,
+static PetscErrorCode rests_on_floor(const spi_petsc_blocks *blocks, const spi_step *step,
                                      const spi_stage_solver *solver, bool *rests)
 {
     Vec u = NULL, p, floor;
     double before = 0, after;
     PetscFunctionBegin;
-    PetscCall(spi_blocks_floor(blocks, step, solver->floor, &floor));
+    PetscCall(spi_petsc_blocks_floor(blocks, step, solver->floor, &floor));
     PetscCall(VecDuplicate(floor, &p));
     PetscCall(VecSetRandom(p, NULL));
     if (step->target >= 0)
@@ -276,18 +203,19 @@ static PetscErrorCode rests_on_floor(const spi_blocks *blocks, const spi_step *s
     PetscFunctionReturn(0);
 }
 
-PetscErrorCode spi_stage_setup(const spi_blocks *blocks, const spi_spec *spec, const spi_step *step,
-                               const char *prefix, spi_stage_solver *solver)
+PetscErrorCode spi_stage_setup(PC pc, const spi_petsc_blocks *blocks, const spi_spec *spec,
+                               const spi_step *step, const char *name, spi_stage_solver *solver,
+                               sp_status *status)
 {
     bool rests = true;
     PetscFunctionBegin;
     solver->floor = spi_may_be_singular(step) ? spi_spec_floor(spec, false) : 0;
-    PetscCall(factor(blocks, spec, step, prefix, solver));
-    if (solver->floor > 0 && solver->failure == PC_NOERROR)
+    PetscCall(factor(pc, blocks, spec, step, name, solver, status));
+    if (solver->floor > 0 && *status == SP_STATUS_OK)
         PetscCall(rests_on_floor(blocks, step, solver, &rests));
     if (!rests) {
         solver->floor = 0;
-        PetscCall(factor(blocks, spec, step, prefix, solver));
+        PetscCall(factor(pc, blocks, spec, step, name, solver, status));
     }
     PetscFunctionReturn(0);
 }

@@ -1,29 +1,28 @@
 /* Setting a program up on distributed blocks, and running it. */
-#include "petsc/distributed.h"
+#include "petsc/rungs/rungs.h"
 
-/* The stages are factored with pivoting, in double, so a small shift costs no accuracy. */
-#define AUTO_SPEC "rmgss beta=1e-7 scaling=diagonal"
+#include "petsc/ranks/direct.h"
 
 typedef struct {
-    spi_blocks blocks;
-    spi_spec spec;
+    spi_petsc_rung base;
+    spi_petsc_blocks blocks;
     spi_program program;
     int stages, stage_of[SPI_MAX_STEPS];
-    spi_stage_solver solver[SPI_MAX_STEPS];
+    spi_stage_solver *solver;  /* the builder's */
     Vec factor[SPI_MAX_STEPS]; /* of a scaling */
     Vec registers[SPI_REGISTERS], product[2];
-} distributed;
+} stages;
 
 static int half_of(spi_register which)
 {
     return which >= SPI_P;
 }
 
-/* All but the stage solvers, which the next set-up may reuse. */
-static PetscErrorCode clear(distributed *self)
+static PetscErrorCode release(spi_petsc_rung *rung)
 {
+    stages *self = (stages *)rung;
     PetscFunctionBegin;
-    PetscCall(spi_blocks_destroy(&self->blocks));
+    PetscCall(spi_petsc_blocks_destroy(&self->blocks));
     for (int k = 0; k < SPI_MAX_STEPS; k++)
         PetscCall(VecDestroy(&self->factor[k]));
     for (int k = 0; k < SPI_REGISTERS; k++)
@@ -33,10 +32,11 @@ static PetscErrorCode clear(distributed *self)
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode bind_scaling(const spi_blocks *blocks, const spi_step *step, Vec *factor)
+static PetscErrorCode bind_scaling(const spi_petsc_blocks *blocks, const spi_step *step,
+                                   Vec *factor)
 {
     PetscFunctionBegin;
-    PetscCall(spi_blocks_diagonal(blocks, step->operand, half_of(step->target), factor));
+    PetscCall(spi_petsc_blocks_diagonal(blocks, step->operand, half_of(step->target), factor));
     if (step->power < 0)
         PetscCall(VecReciprocal(*factor));
     PetscCall(VecScale(*factor, step->factor));
@@ -46,10 +46,10 @@ static PetscErrorCode bind_scaling(const spi_blocks *blocks, const spi_step *ste
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode bind_solve(PC pc, distributed *self, int k)
+static PetscErrorCode bind_solve(stages *self, int k, sp_status *status)
 {
-    const char *outer;
-    char prefix[256];
+    spi_rung *rung = &self->base.rung;
+    char name[16];
     PetscFunctionBegin;
     for (int earlier = 0; earlier < k; earlier++)
         if (spi_same_matrix(&self->program.step[earlier], &self->program.step[k])) {
@@ -57,64 +57,38 @@ static PetscErrorCode bind_solve(PC pc, distributed *self, int k)
             PetscFunctionReturn(0);
         }
     const int stage = self->stage_of[k] = self->stages++;
-    PetscCall(PCGetOptionsPrefix(pc, &outer));
-    PetscCall(
-        PetscSNPrintf(prefix, sizeof prefix, "%ssplitprec_stage%d_", outer ? outer : "", stage));
-    PetscCall(spi_stage_setup(&self->blocks, &self->spec, &self->program.step[k], prefix,
-                              &self->solver[stage]));
+    PetscCall(PetscSNPrintf(name, sizeof name, "stage%d", stage));
+    PetscCall(spi_stage_setup(self->base.builder->pc, &self->blocks, &rung->spec,
+                              &self->program.step[k], name, &self->solver[stage], status));
+    PetscCall(spi_ksp_note_varying(self->solver[stage].ksp, &rung->varying));
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode choose_spec(MPI_Comm comm, const char *text, spi_spec *spec)
+static PetscErrorCode factor(spi_petsc_rung *rung, sp_status *status)
 {
-    spi_spec asked;
+    stages *self = (stages *)rung;
+    spi_spec *spec = &rung->rung.spec;
     PetscFunctionBegin;
-    SPI_CALL(comm, spi_spec_parse(&asked, text));
-    *spec = asked;
-    if (!asked.recipe->write) {
-        SPI_CALL(comm, spi_spec_parse(spec, !spi_spec_any_inner(&asked, SPI_ITERATES) ? AUTO_SPEC
-                                                                                      : AUTO_SPEC
-                                                " beta=0.1"));
-        spi_spec_overlay(spec, &asked);
-    }
-    PetscCheck(!spi_spec_any_inner(spec, SPI_IS_THE_HOSTS), comm, PETSC_ERR_SUP,
-               "splitprec: under PETSc, configure the stages' KSPs in the place of inner=host");
-    PetscFunctionReturn(0);
-}
-
-PetscErrorCode spi_stages_setup(PC pc, const spi_petsc_settings *settings, Mat k,
-                                const spi_petsc_fields *fields, bool symmetric, void **state)
-{
-    distributed *self = *state;
-    PetscFunctionBegin;
-    if (!self)
-        PetscCall(PetscNew(&self));
-    *state = self;
-    PetscCall(clear(self));
-    self->stages = 0;
-    PetscCall(choose_spec(PetscObjectComm((PetscObject)pc), settings->spec, &self->spec));
-    PetscCall(spi_blocks_create(k, settings, fields,
-                                spi_spec_word(&self->spec, SPI_SCALING) == SPI_SCALING_DIAGONAL,
-                                &self->blocks));
-    self->blocks.symmetric = symmetric;
-    PetscCall(spi_blocks_compile(&self->blocks, &self->spec, &self->program));
+    self->solver = rung->builder->stage;
+    PetscCall(spi_petsc_blocks_create(rung->saddle, rung->builder->settings,
+                                      spi_spec_word(spec, SPI_SCALING) == SPI_SCALING_DIAGONAL,
+                                      &self->blocks));
+    PetscCall(spi_petsc_blocks_compile(&self->blocks, spec, &self->program));
+    rung->rung.varying = spi_spec_any_inner(spec, SPI_ITERATES);
+    rung->rung.is_identity = self->program.count == 0;
     for (int r = 0; r < SPI_REGISTERS; r++)
         PetscCall(VecDuplicate(self->blocks.weight[half_of((spi_register)r)], &self->registers[r]));
     for (int half = 0; half < 2; half++)
         PetscCall(VecDuplicate(self->blocks.weight[half], &self->product[half]));
-    for (int s = 0; s < self->program.count; s++)
+    for (int s = 0; s < self->program.count && *status == SP_STATUS_OK; s++)
         if (self->program.step[s].action == SPI_SOLVE)
-            PetscCall(bind_solve(pc, self, s));
+            PetscCall(bind_solve(self, s, status));
         else if (self->program.step[s].action == SPI_SCALE)
             PetscCall(bind_scaling(&self->blocks, &self->program.step[s], &self->factor[s]));
-    for (int stage = 0; stage < self->stages; stage++)
-        if (self->solver[stage].failure != PC_NOERROR)
-            PetscCall(
-                spi_petsc_fail(pc, self->solver[stage].failure, "a stage could not be factored"));
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode add(const distributed *self, const spi_step *step, PetscBool transpose)
+static PetscErrorCode add(const stages *self, const spi_step *step, PetscBool transpose)
 {
     const spi_register to = transpose ? step->source : step->target;
     Vec term = self->registers[transpose ? step->target : step->source];
@@ -132,7 +106,7 @@ static PetscErrorCode add(const distributed *self, const spi_step *step, PetscBo
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode run_step(const distributed *self, int s, PetscBool transpose)
+static PetscErrorCode run_step(const stages *self, int s, PetscBool transpose)
 {
     const spi_step *step = &self->program.step[s];
     Vec target = step->target < 0 ? NULL : self->registers[step->target];
@@ -149,9 +123,9 @@ static PetscErrorCode run_step(const distributed *self, int s, PetscBool transpo
     }
 }
 
-PetscErrorCode spi_stages_apply(void *state, Vec r, Vec z, PetscBool transpose)
+static PetscErrorCode apply(spi_petsc_rung *rung, Vec r, Vec z, PetscBool transpose)
 {
-    const distributed *self = state;
+    const stages *self = (stages *)rung;
     const Vec halves[2] = {self->registers[SPI_U], self->registers[SPI_P]};
     PetscFunctionBegin;
     for (int k = 0; k < SPI_REGISTERS; k++)
@@ -167,16 +141,14 @@ PetscErrorCode spi_stages_apply(void *state, Vec r, Vec z, PetscBool transpose)
     PetscFunctionReturn(0);
 }
 
-PetscErrorCode spi_stages_view(void *state, PetscViewer viewer)
+static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
 {
-    const distributed *self = state;
-    const spi_options *options = &self->spec.options;
+    const stages *self = (const stages *)rung;
+    const spi_options *options = &rung->rung.spec.options;
     PetscFunctionBegin;
-    if (!self->spec.recipe)
-        PetscFunctionReturn(0);
     PetscCall(PetscViewerASCIIPrintf(viewer,
                                      "  method: %s, on distributed matrices in double precision\n",
-                                     self->spec.recipe->name));
+                                     rung->rung.spec.recipe->name));
     for (int row = 0; row < SPI_PARAMETERS; row++)
         if (options->allowed & SPI_BIT(row))
             PetscCall(PetscViewerASCIIPrintf(viewer, "  %s: %.10g\n", options->table[row].key,
@@ -192,15 +164,5 @@ PetscErrorCode spi_stages_view(void *state, PetscViewer viewer)
     PetscFunctionReturn(0);
 }
 
-PetscErrorCode spi_stages_destroy(void **state)
-{
-    distributed *self = *state;
-    PetscFunctionBegin;
-    if (!self)
-        PetscFunctionReturn(0);
-    PetscCall(clear(self));
-    for (int stage = 0; stage < SPI_MAX_STEPS; stage++)
-        PetscCall(spi_stage_destroy(&self->solver[stage]));
-    PetscCall(PetscFree(*state));
-    PetscFunctionReturn(0);
-}
+const spi_rung_kind spi_stages_rung = {
+    .size = sizeof(stages), .factor = factor, .apply = apply, .view = view, .release = release};

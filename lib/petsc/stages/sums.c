@@ -1,5 +1,5 @@
 /* The distributed matrix of a solve step, summed from its operands. */
-#include "petsc/distributed.h"
+#include "petsc/stages/stages.h"
 
 static PetscErrorCode add(Mat sum, double factor, Mat term)
 {
@@ -12,8 +12,8 @@ static PetscErrorCode begin_sum(Vec diagonal, Mat *sum)
     PetscInt rows;
     PetscFunctionBegin;
     PetscCall(VecGetLocalSize(diagonal, &rows));
-    PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)diagonal), rows, rows, PETSC_DETERMINE,
-                           PETSC_DETERMINE, 1, NULL, 0, NULL, sum));
+    PetscCall(MatCreateAIJ(SPI_COMM(diagonal), rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, 1,
+                           NULL, 0, NULL, sum));
     PetscCall(MatDiagonalSet(*sum, diagonal, INSERT_VALUES));
     PetscFunctionReturn(0);
 }
@@ -48,12 +48,13 @@ PetscErrorCode spi_split(Mat a, double sign, Mat *part)
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode sum_velocity(const spi_blocks *blocks, const spi_velocity_sum *m, Mat *sum)
+static PetscErrorCode sum_velocity(const spi_petsc_blocks *blocks, const spi_velocity_sum *m,
+                                   Mat *sum)
 {
     Mat a = blocks->block[0][0], h, s;
     Vec shift;
     PetscFunctionBegin;
-    PetscCall(spi_blocks_diagonal(blocks, SPI_EYE, 0, &shift));
+    PetscCall(spi_petsc_blocks_diagonal(blocks, SPI_EYE, 0, &shift));
     PetscCall(VecScale(shift, m->eye));
     PetscCall(begin_sum(shift, sum));
     PetscCall(VecDestroy(&shift));
@@ -72,11 +73,11 @@ static PetscErrorCode sum_velocity(const spi_blocks *blocks, const spi_velocity_
     PetscFunctionReturn(0);
 }
 
-PetscErrorCode spi_blocks_floor(const spi_blocks *blocks, const spi_step *step, double floor,
-                                Vec *added)
+PetscErrorCode spi_petsc_blocks_floor(const spi_petsc_blocks *blocks, const spi_step *step,
+                                      double floor, Vec *added)
 {
     PetscFunctionBegin;
-    PetscCall(spi_blocks_diagonal(blocks, SPI_WEIGHT, 1, added));
+    PetscCall(spi_petsc_blocks_diagonal(blocks, SPI_WEIGHT, 1, added));
     if (step->n.Ap != 0) {
         PetscCall(MatGetDiagonal(blocks->settings->operators[SP_BLOCK_PRESSURE_LAPLACIAN], *added));
         floor *= step->n.Ap * blocks->sign[1];
@@ -87,15 +88,15 @@ PetscErrorCode spi_blocks_floor(const spi_blocks *blocks, const spi_step *step, 
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode sum_pressure(const spi_blocks *blocks, const spi_step *step, double floor,
-                                   Mat *sum)
+static PetscErrorCode sum_pressure(const spi_petsc_blocks *blocks, const spi_step *step,
+                                   double floor, Mat *sum)
 {
     const spi_pressure_sum *n = &step->n;
     const Mat *operators = blocks->settings->operators;
     Vec shift, w;
     PetscFunctionBegin;
-    PetscCall(spi_blocks_floor(blocks, step, floor, &shift));
-    PetscCall(spi_blocks_diagonal(blocks, SPI_W, 1, &w));
+    PetscCall(spi_petsc_blocks_floor(blocks, step, floor, &shift));
+    PetscCall(spi_petsc_blocks_diagonal(blocks, SPI_W, 1, &w));
     PetscCall(VecAXPBYPCZ(shift, n->eye, n->W, 1, blocks->eye[1], w));
     PetscCall(VecAXPY(shift, n->weight, blocks->weight[1]));
     PetscCall(begin_sum(shift, sum));
@@ -118,8 +119,7 @@ static PetscErrorCode narrow(IS component, Mat part[4])
     IS pressures;
     PetscFunctionBegin;
     PetscCall(MatGetOwnershipRange(part[3], &first, &end));
-    PetscCall(
-        ISCreateStride(PetscObjectComm((PetscObject)component), end - first, first, 1, &pressures));
+    PetscCall(ISCreateStride(SPI_COMM(component), end - first, first, 1, &pressures));
     for (int b = 0; b < 3; b++) {
         Mat whole = part[b];
         PetscCall(MatCreateSubMatrix(whole, b / 2 ? pressures : component,
@@ -130,8 +130,8 @@ static PetscErrorCode narrow(IS component, Mat part[4])
     PetscFunctionReturn(0);
 }
 
-PetscErrorCode spi_blocks_stage(const spi_blocks *blocks, const spi_step *step, double floor,
-                                Mat *matrix)
+PetscErrorCode spi_petsc_blocks_stage(const spi_petsc_blocks *blocks, const spi_step *step,
+                                      double floor, Mat *matrix)
 {
     Mat part[4] = {NULL, blocks->block[0][1], blocks->block[1][0], NULL}, nest;
     PetscFunctionBegin;

@@ -1,0 +1,229 @@
+#include "petsc/ranks/subdomain.h"
+
+/* The library's operations cannot fail. If the ranks cannot talk, they cannot go on either. */
+#define MUST(part, call) PetscCallAbort((part)->comm, call)
+
+static MPI_Op operation_of(spi_reduction how)
+{
+    return how == SPI_SUM ? MPI_SUM : MPI_MAX;
+}
+
+static void reduce(const spi_ranks *ranks, spi_reduction how, int64_t count, double *values)
+{
+    const spi_subdomain *part = (const spi_subdomain *)ranks;
+    if (count > 0)
+        MUST(part, MPI_Allreduce(MPI_IN_PLACE, values, (int)count, MPI_DOUBLE, operation_of(how),
+                                 part->comm));
+}
+
+static void sum_lower(const spi_ranks *ranks, int count, double *values)
+{
+    const spi_subdomain *part = (const spi_subdomain *)ranks;
+    MUST(part, MPI_Exscan(MPI_IN_PLACE, values, count, MPI_DOUBLE, MPI_SUM, part->comm));
+    for (int k = 0; ranks->rank == 0 && k < count; k++)
+        values[k] = 0;
+}
+
+static void broadcast(const spi_ranks *ranks, int root, int bytes, void *data)
+{
+    const spi_subdomain *part = (const spi_subdomain *)ranks;
+    MUST(part, MPI_Bcast(data, bytes, MPI_BYTE, root, part->comm));
+}
+
+static void fetch(const spi_ranks *ranks, double *values)
+{
+    const spi_subdomain *part = (const spi_subdomain *)ranks;
+    const double *own = values + ranks->own.first;
+    MUST(part, PetscSFBcastBegin(part->ghosts, MPI_DOUBLE, own, values, MPI_REPLACE));
+    MUST(part, PetscSFBcastEnd(part->ghosts, MPI_DOUBLE, own, values, MPI_REPLACE));
+}
+
+static void collect(const spi_ranks *ranks, spi_reduction how, double *values)
+{
+    const spi_subdomain *part = (const spi_subdomain *)ranks;
+    double *own = values + ranks->own.first;
+    MUST(part, PetscSFReduceBegin(part->ghosts, MPI_DOUBLE, values, own, operation_of(how)));
+    MUST(part, PetscSFReduceEnd(part->ghosts, MPI_DOUBLE, values, own, operation_of(how)));
+}
+
+static void destroy(spi_ranks *ranks)
+{
+    spi_subdomain *part = (spi_subdomain *)ranks;
+    PetscCallVoid(spi_subdomain_destroy(&part));
+}
+
+PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others, spi_subdomain **result)
+{
+    static const spi_ranks_operations operations = {reduce, sum_lower, broadcast,
+                                                    fetch,  collect,   destroy};
+    PetscInt first, end, total, ghosts = 0, lower = 0, *place;
+    PetscLayout layout;
+    PetscFunctionBegin;
+    PetscCall(MatGetOwnershipRange(k, &first, &end));
+    PetscCall(MatGetSize(k, &total, NULL));
+    PetscCall(PetscSortRemoveDupsInt(&count, others));
+    for (PetscInt g = 0; g < count; g++)
+        if (others[g] < first || others[g] >= end) {
+            lower += others[g] < first;
+            others[ghosts++] = others[g];
+        }
+    const PetscInt owned = end - first, size = owned + ghosts;
+    PetscCall(PetscNew(result));
+    spi_subdomain *part = *result;
+    spi_ranks *ranks = &part->ranks;
+    *ranks = (spi_ranks){&operations, .size = (int32_t)size,
+                         .own = {(int32_t)lower, (int32_t)(lower + owned), first, total}};
+    PetscCall(PetscObjectReference((PetscObject)k));
+    part->k = k;
+    part->comm = SPI_COMM(k);
+    PetscCallMPI(MPI_Comm_rank(part->comm, &ranks->rank));
+    PetscCallMPI(MPI_Comm_size(part->comm, &ranks->count));
+    PetscCall(PetscMalloc2(size + 1, &ranks->global, size + 1, &ranks->room));
+    PetscCall(PetscMalloc1(ghosts + 1, &place));
+    for (PetscInt i = 0; i < owned; i++)
+        ranks->global[lower + i] = first + i;
+    for (PetscInt g = 0; g < ghosts; g++)
+        ranks->global[place[g] = g < lower ? g : g + owned] = others[g];
+    PetscCall(MatGetLayouts(k, &layout, NULL));
+    PetscCall(PetscSFCreate(part->comm, &part->ghosts));
+    PetscCall(
+        PetscSFSetGraphLayout(part->ghosts, layout, ghosts, place, PETSC_OWN_POINTER, others));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_subdomain_destroy(spi_subdomain **part)
+{
+    PetscFunctionBegin;
+    if (!*part)
+        PetscFunctionReturn(0);
+    PetscCall(PetscSFDestroy(&(*part)->ghosts));
+    PetscCall(MatDestroy(&(*part)->k));
+    PetscCall(PetscFree2((*part)->ranks.global, (*part)->ranks.room));
+    PetscCall(PetscFree(*part));
+    PetscFunctionReturn(0);
+}
+
+/* Appends row `from` of `matrix` to `k`. Its columns are K's if it is owned, and else the
+ * subdomain's. */
+static PetscErrorCode append_row(const spi_ranks *ranks, Mat matrix, PetscInt from, int32_t i,
+                                 spi_csr *k)
+{
+    const spi_run own = ranks->own;
+    const int64_t shift = spi_within(own, i) ? own.first - own.before : 0;
+    PetscInt length;
+    const PetscInt *col;
+    const PetscScalar *val;
+    PetscFunctionBegin;
+    PetscCall(MatGetRow(matrix, from, &length, &col, &val));
+    for (PetscInt p = 0; p < length; p++) {
+        const int64_t j = col[p] + shift;
+        k->col[k->start[i] + p] = spi_within(own, i) && (j < own.first || j >= own.end)
+                                      ? spi_local(ranks, col[p])
+                                      : (int32_t)j;
+        k->val[k->start[i] + p] = val[p];
+    }
+    k->start[i + 1] = k->start[i] + length;
+    PetscCall(MatRestoreRow(matrix, from, &length, &col, &val));
+    PetscFunctionReturn(0);
+}
+
+/* Only the ghosts' rows go through PETSc's submatrices, which copy several times. */
+static PetscErrorCode fetch_ghost_rows(const spi_subdomain *part, Mat **fetched)
+{
+    const spi_ranks *ranks = &part->ranks;
+    PetscInt *list[2], ghosts = 0;
+    IS rows, columns;
+    PetscFunctionBegin;
+    PetscCall(PetscMalloc1(ranks->size + 1, &list[0]));
+    PetscCall(PetscMalloc1(ranks->size + 1, &list[1]));
+    for (int32_t i = 0; i < ranks->size; i++) {
+        list[0][ghosts] = list[1][i] = (PetscInt)ranks->global[i];
+        ghosts += !spi_within(ranks->own, i);
+    }
+    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, ghosts, list[0], PETSC_OWN_POINTER, &rows));
+    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, ranks->size, list[1], PETSC_OWN_POINTER, &columns));
+    PetscCall(MatCreateSubMatrices(part->k, 1, &rows, &columns, MAT_INITIAL_MATRIX, fetched));
+    PetscCall(ISDestroy(&rows));
+    PetscCall(ISDestroy(&columns));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_subdomain_copy_matrix(spi_subdomain **subdomain, spi_shared **matrix)
+{
+    spi_subdomain *part = *subdomain;
+    const spi_ranks *ranks = &part->ranks;
+    Mat *fetched;
+    MatInfo own, others;
+    PetscFunctionBegin;
+    PetscCall(fetch_ghost_rows(part, &fetched));
+    PetscCall(MatGetInfo(part->k, MAT_LOCAL, &own));
+    PetscCall(MatGetInfo(fetched[0], MAT_LOCAL, &others));
+    spi_shared *shared = *matrix = spi_shared_new();
+    PetscCheck(shared, PETSC_COMM_SELF, PETSC_ERR_MEM, "splitprec: out of memory");
+    shared->ranks = &part->ranks;
+    *subdomain = NULL;
+    spi_csr *k = &shared->csr;
+    *k = (spi_csr){.rows = ranks->size,
+                   .cols = ranks->size,
+                   .start = SPI_ZEROS(&shared->pool, int64_t, ranks->size + 1),
+                   .col = SPI_NEW(&shared->pool, int32_t, own.nz_used + others.nz_used),
+                   .val = SPI_NEW(&shared->pool, double, own.nz_used + others.nz_used)};
+    SPI_CALL(PETSC_COMM_SELF, spi_pool_status(&shared->pool));
+    for (int32_t i = 0, ghost = 0; i < k->rows; i++)
+        PetscCall(spi_within(ranks->own, i)
+                      ? append_row(ranks, part->k, (PetscInt)ranks->global[i], i, k)
+                      : append_row(ranks, fetched[0], ghost++, i, k));
+    PetscCall(MatDestroySubMatrices(1, &fetched));
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode copy_own(const spi_ranks *ranks, Vec whole, double *all)
+{
+    const PetscScalar *own;
+    PetscFunctionBegin;
+    PetscCall(VecGetArrayRead(whole, &own));
+    PetscCall(PetscArraycpy(all + ranks->own.first, own, ranks->own.end - ranks->own.first));
+    PetscCall(VecRestoreArrayRead(whole, &own));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_subdomain_fetch(const spi_subdomain *part, Vec whole, double *all)
+{
+    PetscFunctionBegin;
+    PetscCall(copy_own(&part->ranks, whole, all));
+    spi_fetch(&part->ranks, all);
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_subdomain_solve(const spi_subdomain *part,
+                                   sp_status (*solve)(void *context, double *x, bool transpose),
+                                   void *context, Vec r, Vec z, bool transpose)
+{
+    const spi_ranks *ranks = &part->ranks;
+    double *x = ranks->room;
+    PetscScalar *out;
+    PetscFunctionBegin;
+    if (transpose)
+        PetscCall(PetscArrayzero(x, ranks->size));
+    PetscCall(transpose ? copy_own(ranks, r, x) : spi_subdomain_fetch(part, r, x));
+    if (ranks->size > 0)
+        SPI_CALL(PETSC_COMM_SELF, solve(context, x, transpose));
+    if (transpose)
+        spi_collect(ranks, SPI_SUM, x);
+    PetscCall(VecGetArray(z, &out));
+    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
+        out[i - ranks->own.first] += x[i];
+    PetscCall(VecRestoreArray(z, &out));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_pressure_shift(const spi_saddle *saddle, double beta, Vec shift)
+{
+    PetscScalar *value;
+    PetscFunctionBegin;
+    PetscCall(VecGetArrayWrite(shift, &value));
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
+        value[i - saddle->own.first] = saddle->is_pressure[i] ? beta * saddle->weight[i] : 0;
+    PetscCall(VecRestoreArrayWrite(shift, &value));
+    PetscFunctionReturn(0);
+}
