@@ -229,11 +229,16 @@ static void store(const front *f, int side, real *factor, spi_team team)
     }
 }
 
-/* Copies an open front out, in the host's units. */
+/* Copies an open front out, in the host's units. Its part of the factors stays unused, but for what
+ * a sweep's last vector reads beyond the front before it. */
 static void hand_out(const spi_numeric *numeric, int32_t s, const front *f)
 {
     const int32_t *unknown = numeric->symbolic->order + numeric->symbolic->first[s];
     const double *row_scale = numeric->stage->row_scale, *col_scale = numeric->stage->col_scale;
+    const int64_t *start = numeric->symbolic->factor_start + s;
+    for (int side = 0; side < f->sides; side++)
+        memset((real *)numeric->factor[side] + start[0], 0,
+               (size_t)SPI_MIN(start[1] - start[0], SPI_SLACK) * sizeof(real));
     for (int32_t i = 0; i < f->pivots; i++) {
         f->inverse_pivot[i] = 1;
         for (int32_t j = 0; j < f->pivots; j++)
