@@ -88,12 +88,17 @@ static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike,
 {
     enum { TRIED, SAME, TOUCHING, TALLIES };
     double tally[TALLIES] = {0};
-    const int64_t all_nodes = guess->all_velocities / guess->components;
-    for (int64_t sample = 0; sample * all_nodes < (int64_t)SAMPLES * guess->nodes; sample++) {
-        const int32_t v = (int32_t)(spi_mix((uint64_t)sample) % (uint64_t)guess->nodes);
-        const uint64_t first = spi_within(saddle->own, guess->member[v])
-                                   ? neighbourhood(saddle, guess, guess->member[v])
-                                   : 0;
+    int32_t from = 0, to = guess->nodes;
+    while (from < to && guess->member[from] < saddle->own.first)
+        from++;
+    while (to > from && guess->member[to - 1] >= saddle->own.end)
+        to--;
+    const spi_run own = spi_run_of(saddle->ranks, from, to);
+    for (int sample = 0; sample < SAMPLES; sample++) {
+        const int64_t v =
+            (int64_t)(spi_mix((uint64_t)sample) % (uint64_t)own.total) - own.before + from;
+        const uint64_t first =
+            v >= from && v < to ? neighbourhood(saddle, guess, guess->member[v]) : 0;
         for (int c = 1; first != 0 && c < guess->components; c++) {
             const int32_t i = guess->member[(int64_t)c * guess->nodes + v];
             tally[TRIED]++;
@@ -108,7 +113,7 @@ static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike,
     const int64_t rest = saddle->own.total - guess->all_velocities;
     *alike = tally[TRIED] > 0 && tally[SAME] >= 0.7 * tally[TRIED];
     *collocated =
-        tally[TRIED] > 0 && (tally[TOUCHING] >= 0.3 * tally[TRIED] || rest % all_nodes == 0);
+        tally[TRIED] > 0 && (tally[TOUCHING] >= 0.3 * tally[TRIED] || rest % own.total == 0);
 }
 
 /* Pairs the k-th unknowns of the components, counted over `ranks`, or with NULL in the subdomain.
