@@ -223,16 +223,15 @@ static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder, 
     if (has_choice && forecast.is_double_cheap && 2 * forecast.bytes < limit &&
         spi_seems_to_jump(request->saddle))
         skip_single_precision(ladder);
-    /* Only in one process does an analysis know what the factors will cost. */
-    if (request->saddle->ranks) {
-        spi_append(ladder->reason, sizeof ladder->reason,
-                   has_choice ? "factoring the whole system seems cheap"
-                              : "only factors suit this system and these options");
-        return spi_ladder_reach(request, asked, ladder, first);
-    }
-    const sp_status status = spi_ladder_analyse(request, &ladder->spec[0], asked, first);
+    const sp_status status = spi_ladder_reach(request, asked, ladder, first);
     if (status != SP_STATUS_OK && status != SP_STATUS_MEMORY_LIMIT)
         return status;
+    /* PETSc's own factors do not tell their cost. */
+    if (*first && (*first)->cost.bytes == 0) {
+        spi_append(ladder->reason, sizeof ladder->reason, "%s",
+                   ladder->reason[0] ? "" : "factors as asked");
+        return SP_STATUS_OK;
+    }
     if (*first)
         spi_append(ladder->reason, sizeof ladder->reason,
                    "factoring the whole system takes %.3g Gflop and %.4g MiB",

@@ -106,7 +106,7 @@ double spi_ladder_patience(const spi_ladder *ladder, const spi_rung *rung)
     if (ladder->current < ladder->approximate) {
         const double steps =
             ladder->direct_seconds / solves / spi_model_step_seconds(rung, APPROXIMATE_PATIENCE);
-        const bool factors_next = ladder->current + 1 == ladder->approximate && isfinite(steps);
+        const bool factors_next = ladder->current + 1 == ladder->approximate;
         return fmax(APPROXIMATE_PATIENCE,
                     factors_next ? steps : fmin(steps, MOST_MULTIGRID_PATIENCE));
     }

@@ -40,15 +40,13 @@ static inline bool spi_prec_is_auto(const sp_prec *prec)
     return !prec->active.request.spec.recipe->write;
 }
 
-/* The steps after which a solve should think of the next rung, or 0 if there is none. */
-static inline int64_t spi_prec_patience(const sp_prec *prec)
-{
-    const spi_ladder *ladder = &prec->active.ladder;
-    return spi_prec_is_auto(prec) && ladder->current + 1 < ladder->count
-               ? (int64_t)spi_ladder_patience(ladder, prec->active.rung)
-               : 0;
-}
+/* How long a solve bears with the preconditioner. */
+typedef struct {
+    double steps;   /* that cost as much as a stronger one; 0 if there is none */
+    bool may_stall; /* steps without gain are no reason to leave it */
+} spi_patience;
 
+spi_patience spi_prec_patience(const sp_prec *prec);
 /* Moves auto to its next rung. If there is none to be had it stays where it is, for good. That is a
  * failure only if the set-up is lost, or on several ranks if they may no longer agree. */
 sp_status spi_prec_strengthen(sp_prec *prec, const char *why);

@@ -63,6 +63,7 @@ struct spi_rung {
     double numeric_seconds;
     int batch;
     bool varying, is_identity;
+    bool starts_slowly; /* GMRES stalls on a few outlying eigenvalues before it converges */
 };
 
 /* A zeroed struct of `size` bytes that begins with a rung, or NULL. */

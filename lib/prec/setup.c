@@ -125,6 +125,16 @@ sp_status sp_prec_setup(sp_prec *prec)
     return factor(prec);
 }
 
+/* It is infinite below factors that the host has not asked for, which come only after a failure. */
+spi_patience spi_prec_patience(const sp_prec *prec)
+{
+    const spi_attempt *active = &prec->active;
+    if (!spi_prec_is_auto(prec) || active->ladder.current + 1 == active->ladder.count)
+        return (spi_patience){0};
+    const double steps = floor(spi_ladder_patience(&active->ladder, active->rung));
+    return (spi_patience){steps, active->rung->starts_slowly || isinf(steps)};
+}
+
 sp_status spi_prec_strengthen(sp_prec *prec, const char *why)
 {
     const double start = spi_seconds();
@@ -149,7 +159,7 @@ sp_status spi_prec_try(sp_prec *prec)
     spi_attempt *active = &prec->active;
     char why[SPI_REASON_SIZE] = "";
     active->request.defers_trial = false;
-    if (active->ladder.owes_trial && spi_prec_patience(prec) > 0)
+    if (active->ladder.owes_trial && spi_prec_patience(prec).steps > 0)
         SPI_TRY(spi_ladder_try(&active->ladder, active->rung, why));
     return why[0] ? spi_prec_strengthen(prec, why) : SP_STATUS_OK;
 }

@@ -78,8 +78,8 @@ static sp_status review(spi_course *course, const double *r, bool *ends)
 static bool is_too_slow(const spi_course *course, int64_t step, double excess)
 {
     const spi_pace *pace = &course->pace;
-    const double taken = (double)(step - pace->first_step), patience = (double)pace->patience;
-    if (pace->patience == 0 || excess <= 1 || taken < fmin(patience, TELLING_STEPS))
+    const double taken = (double)(step - pace->first_step), patience = pace->patience.steps;
+    if (patience == 0 || excess <= 1 || taken < fmin(patience, TELLING_STEPS))
         return false;
     /* What a failed check of the errors added to the way does not count against the rate. */
     const double gained = log(pace->first_excess / (course->target > 0 ? 1 : excess));
@@ -87,8 +87,9 @@ static bool is_too_slow(const spi_course *course, int64_t step, double excess)
     if (pace->has_deadline && left >= TELLING_STEPS && 3 * taken >= left &&
         !(taken * log(excess) <= left * gained))
         return true;
-    return taken > 3 * patience ||
-           pace->stalled_steps >= SPI_MAX(TELLING_STEPS, (step - pace->first_step) / 2) ||
+    const bool stalls =
+        pace->stalled_steps >= SPI_MAX(TELLING_STEPS, (step - pace->first_step) / 2);
+    return taken > 3 * patience || (stalls && !pace->patience.may_stall) ||
            (taken >= patience / 2 && !(taken * log(excess) <= patience * gained));
 }
 
@@ -143,7 +144,8 @@ static sp_status run(spi_course *course, spi_pace pace, bool from_zero)
     return spi_iterate(course->it, course->rule->b, course->x, from_zero);
 }
 
-sp_status spi_course_run(spi_course *course, int64_t patience, bool has_deadline, bool from_zero)
+sp_status spi_course_run(spi_course *course, spi_patience patience, bool has_deadline,
+                         bool from_zero)
 {
     return run(course, (spi_pace){patience, has_deadline}, from_zero);
 }

@@ -18,7 +18,7 @@ sp_status spi_history_record(spi_history *history, int64_t step, double residual
 
 /* Of the steps with one preconditioner. */
 typedef struct {
-    int64_t patience;  /* the steps that cost as much as a stronger one; 0 if there is none */
+    spi_patience patience;
     bool has_deadline; /* a stronger one has to finish within the same max_steps */
     int64_t first_step, stalled_steps;
     double first_excess, lowest_excess;
@@ -44,7 +44,8 @@ typedef struct {
 } spi_course;
 
 /* Iterates from x, which holds zeros if `from_zero`. */
-sp_status spi_course_run(spi_course *course, int64_t patience, bool has_deadline, bool from_zero);
+sp_status spi_course_run(spi_course *course, spi_patience patience, bool has_deadline,
+                         bool from_zero);
 /* Iterates from `guess`, or zero, once more, until the first step that gains nothing. */
 sp_status spi_course_rerun(spi_course *course, const double *guess);
 /* Recomputes the residual of x, and measures all there is. */

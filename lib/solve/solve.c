@@ -38,12 +38,12 @@ static sp_status diagnose(solve *s)
 }
 
 /* A preconditioner that was kept from an earlier matrix is the host's own choice, and stays. */
-static int64_t patience_of(const spi_problem *problem)
+static spi_patience patience_of(const spi_problem *problem)
 {
     return spi_knows_entries(problem) && problem->prec &&
                    problem->prec->active.request.saddle == problem->saddle
                ? spi_prec_patience(problem->prec)
-               : 0;
+               : (spi_patience){0};
 }
 
 /* Iterates, and lets auto move to a stronger method for as long as that promises to help. */
@@ -52,8 +52,8 @@ static sp_status iterate(solve *s, bool from_zero)
     spi_iteration *it = &s->it;
     const spi_reading *reading = &s->course.reading;
     for (bool reweighed = false;; from_zero = false) {
-        const int64_t patience = patience_of(s->problem);
-        const bool renews_steps = patience > 0 && !s->method->has_max_steps,
+        const spi_patience patience = patience_of(s->problem);
+        const bool renews_steps = patience.steps > 0 && !s->method->has_max_steps,
                    has_deadline = s->method->has_max_steps && !s->method->stationary;
         SPI_TRY(spi_course_run(&s->course, patience, has_deadline, from_zero));
         if (it->reason == SPI_CONVERGED)
@@ -62,7 +62,7 @@ static sp_status iterate(solve *s, bool from_zero)
         if (reading->round_off || reading->singular || s->course.stopped ||
             (it->steps >= it->max_steps && !renews_steps))
             return SP_STATUS_OK;
-        if (patience == 0) {
+        if (patience.steps == 0) {
             /* With the equilibrated rows at round-off, only the host's norm shows what is left. */
             if (reweighed || it->weight == s->rule.weights.plain ||
                 !(reading->scaled_residual <= SPI_NEAR_ROUND_OFF))

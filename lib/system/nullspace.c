@@ -9,6 +9,7 @@
 #define DETECTED 1e-10
 /* A long time step leaves only a little mass in A, and that little fixes the mean velocity. */
 #define VELOCITY_DETECTED 1e-13
+#define STATED 1e-6
 
 static int32_t find(int32_t *parent, int32_t v)
 {
@@ -272,13 +273,27 @@ sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads)
     return find_left(saddle, 10 * DETECTED);
 }
 
+/* The largest item of K x over that of x, both equilibrated. `room` is a free vector. */
+static double image_size(const spi_saddle *saddle, const double *x, double *room, int threads)
+{
+    const spi_rows rows = spi_saddle_rows(saddle, false);
+    double largest[2] = {0, 0};
+    spi_saddle_multiply(saddle, false, x, room, threads);
+    for (int32_t q = 0; q < saddle->own.end - saddle->own.first; q++) {
+        largest[0] = fmax(largest[0], fabs(room[q] * rows.equation_scale[q]));
+        largest[1] = fmax(largest[1], fabs(x[q] / rows.unknown_scale[q]));
+    }
+    spi_reduce(saddle->ranks, SPI_MAXIMUM, 2, largest);
+    return spi_share_of(largest[0], largest[1]);
+}
+
 /* A refused basis leaves the saddle as it was. */
 sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *basis,
                                bool suggested, int threads)
 {
     SPI_SCRATCH(scratch);
     const spi_space space = spi_saddle_space(saddle, threads);
-    const double tolerance = suggested ? DETECTED : SPI_STATED_NULL;
+    const double tolerance = suggested ? DETECTED : STATED;
     spi_csr right;
     SPI_TRY(spi_csr_begin(&saddle->pool, count, saddle->k->rows, &right));
     for (int32_t v = 0; v < count; v++)
@@ -289,7 +304,7 @@ sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *
     for (int32_t v = 0; v < count; v++) {
         double *x = right.val + right.start[v];
         spi_copy(space, basis + (int64_t)v * saddle->k->rows + saddle->own.first, x);
-        const double image = spi_saddle_image_size(saddle, false, x, x, room, threads);
+        const double image = image_size(saddle, x, room, threads);
         if (image > tolerance)
             return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
                             "vector %d (from 0) of the null space is not a null vector of K: their "
@@ -311,5 +326,5 @@ sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *
     }
     saddle->right_null = right;
     saddle->null_vectors_overlap = true;
-    return find_left(saddle, suggested ? 10 * DETECTED : SPI_STATED_NULL);
+    return find_left(saddle, suggested ? 10 * DETECTED : STATED);
 }

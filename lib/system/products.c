@@ -106,17 +106,3 @@ void spi_saddle_solve_penalty_rows(const spi_saddle *saddle, const double *b, do
         x[q] = rest / saddle->weight[i];
     }
 }
-
-double spi_saddle_image_size(const spi_saddle *saddle, bool transpose, const double *x,
-                             const double *beside, double *room, int threads)
-{
-    const spi_rows rows = spi_saddle_rows(saddle, transpose);
-    double largest[2] = {0, 0};
-    spi_saddle_multiply(saddle, transpose, x, room, threads);
-    for (int32_t q = 0; q < saddle->own.end - saddle->own.first; q++) {
-        largest[0] = fmax(largest[0], fabs(room[q] * rows.equation_scale[q]));
-        largest[1] = fmax(largest[1], fabs(beside[q] / rows.unknown_scale[q]));
-    }
-    spi_reduce(saddle->ranks, SPI_MAXIMUM, 2, largest);
-    return spi_share_of(largest[0], largest[1]);
-}

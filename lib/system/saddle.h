@@ -113,11 +113,6 @@ double spi_saddle_worst_row(const spi_saddle *saddle, bool transpose, const doub
                             const double *b, const double *size, double *room, int threads);
 /* Solves each penalty row of K x = b for its own unknown. */
 void spi_saddle_solve_penalty_rows(const spi_saddle *saddle, const double *b, double *x);
-/* The largest item of K x over that of `beside`, both equilibrated. `room` is a free vector. */
-double spi_saddle_image_size(const spi_saddle *saddle, bool transpose, const double *x,
-                             const double *beside, double *room, int threads);
-/* The most that this may be for a null vector that a host states. */
-#define SPI_STATED_NULL 1e-6
 
 /* part / whole, where 0 / 0 is nothing and any other NaN is too much. */
 static inline double spi_share_of(double part, double whole)

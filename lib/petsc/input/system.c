@@ -1,6 +1,7 @@
 /* Handing a matrix over: whole on one rank, and as subdomains on several. */
 #include "petsc/input/input.h"
 
+#include "petsc/ranks/rows.h"
 #include "petsc/ranks/subdomain.h"
 #include "system/system.h"
 
@@ -11,22 +12,14 @@ static sp_status of_entries(sp_status status)
 
 static PetscErrorCode set_block(sp_system *system, int block, Mat matrix, sp_status *status)
 {
-    Mat aij;
-    PetscBool done;
-    PetscInt rows;
-    const PetscInt *start, *col;
-    const PetscScalar *values;
+    spi_petsc_rows a;
     PetscFunctionBegin;
-    PetscCall(spi_petsc_as_aij(matrix, &aij));
-    PetscCall(MatGetRowIJ(aij, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &col, &done));
-    PetscCheck(done, PETSC_COMM_SELF, PETSC_ERR_SUP,
-               "splitprec: the matrix does not show its rows");
-    PetscCall(MatSeqAIJGetArrayRead(aij, &values));
-    *status = of_entries(sp_system_set_csr(system, block, rows, rows, start, col, values,
+    PetscCall(spi_petsc_as_aij(matrix, &a.matrix));
+    PetscCall(spi_petsc_rows_open(&a));
+    *status = of_entries(sp_system_set_csr(system, block, a.count, a.count, a.start, a.col, a.val,
                                            sizeof(PetscInt) == 8 ? SP_FLAG_INDEX_64 : 0));
-    PetscCall(MatSeqAIJRestoreArrayRead(aij, &values));
-    PetscCall(MatRestoreRowIJ(aij, 0, PETSC_FALSE, PETSC_FALSE, &rows, &start, &col, &done));
-    PetscCall(MatDestroy(&aij));
+    PetscCall(spi_petsc_rows_close(&a));
+    PetscCall(MatDestroy(&a.matrix));
     PetscFunctionReturn(0);
 }
 

@@ -4,6 +4,7 @@
 
 #include "krylov/krylov.h"
 
+#include <petsc/private/matimpl.h>
 #include <string.h>
 
 /* PETSc's preconditioners indent the solvers inside them, and add one of these to their prefix. An
@@ -52,8 +53,8 @@ static sp_status solve(PC pc, const double *b, double *x, bool transpose)
 }
 
 /* Inside another preconditioner the outer KSP is the judge, and a block may well be singular. What
- * no solution can match then gets one application, which keeps the whole linear and regular. So
- * does all of each vector, once a solve has failed. */
+ * no solution can match then gets a step of Jacobi's method, which keeps the whole linear and
+ * regular. Once a solve has failed for another cause, each vector gets one application. */
 static sp_status solve_nested(PC pc, const double *b, double *x, bool transpose)
 {
     SPI_SCRATCH(scratch);
@@ -61,16 +62,15 @@ static sp_status solve_nested(PC pc, const double *b, double *x, bool transpose)
     const spi_space space = spi_saddle_space(state->system->saddle, 1);
     sp_status status = state->applies_once ? SP_STATUS_NOT_CONVERGED : solve(pc, b, x, transpose);
     if (status == SP_STATUS_INCONSISTENT) {
-        double *part = SPI_COPY(&scratch, double, b, space.size),
-               *z = SPI_NEW(&scratch, double, space.size);
+        double *part = SPI_COPY(&scratch, double, b, space.size);
         SPI_TRY(spi_pool_status(&scratch));
         /* The second pass takes out the round-off of the first, which may be all that is left. */
         for (int pass = 0; pass < 2; pass++)
             spi_saddle_make_consistent(state->system->saddle, transpose, part);
         status = solve(pc, part, x, transpose);
         spi_update(space, 1, b, -1, part);
-        SPI_TRY(precondition(state, part, z, transpose));
-        spi_update(space, 1, z, 1, x);
+        spi_unweigh(space, spi_saddle_rows(state->system->saddle, transpose).weight, part, part);
+        spi_update(space, 1, part, 1, x);
     }
     if (status != SP_STATUS_NOT_CONVERGED && status != SP_STATUS_INCONSISTENT)
         return status;
@@ -87,54 +87,20 @@ static PetscErrorCode follow_operator(PC pc, sp_status *status)
     PetscCall(
         PetscObjectTypeCompareAny((PetscObject)pc->mat, &inexact, MATMFFD, MATSCHURCOMPLEMENT, ""));
     PetscCall(spi_plugin_follow(pc, inexact ? pc->pmat : pc->mat, status));
-    /* A solve of another matrix cannot stand in for the trial, since it does not climb. */
-    if (*status == SP_STATUS_OK &&
-        (state->product || state->system->saddle != state->prec->active.request.saddle) &&
-        pc->mat != pc->pmat)
+    /* A solve with another matrix does not climb, so it cannot stand in for the trial. */
+    if (*status == SP_STATUS_OK && !inexact && pc->mat != pc->pmat)
         *status = spi_prec_try(state->prec);
     PetscFunctionReturn(0);
 }
 
-/* Undoes a change of a solution that is not along null vectors of K. */
-static PetscErrorCode keep_solution(const spi_saddle *saddle, Vec solved, Vec x, bool transpose)
-{
-    SPI_SCRATCH(scratch);
-    const spi_space space = spi_saddle_space(saddle, 1);
-    double *room = SPI_NEW(&scratch, double, space.size),
-           *change = SPI_NEW(&scratch, double, space.size);
-    const PetscScalar *before;
-    PetscScalar *after;
-    PetscFunctionBegin;
-    SPI_CALL(PETSC_COMM_SELF, spi_pool_status(&scratch));
-    PetscCall(VecGetArrayRead(solved, &before));
-    PetscCall(VecGetArray(x, &after));
-    spi_copy(space, before, change);
-    spi_update(space, -1, after, 1, change);
-    if (spi_saddle_image_size(saddle, transpose, change, change, room, 1) > SPI_STATED_NULL)
-        spi_copy(space, before, after);
-    PetscCall(VecRestoreArray(x, &after));
-    PetscCall(VecRestoreArrayRead(solved, &before));
-    PetscFunctionReturn(0);
-}
-
 /* A KSP takes the host's null space out only when it preconditions on the left. */
-static PetscErrorCode remove_null_space(PC pc, Vec z, bool transpose, bool solved)
+static PetscErrorCode remove_null_space(PC pc, Vec z, bool transpose)
 {
-    const spi_plugin_state *state = &((spi_plugin *)pc->data)->state;
     MatNullSpace null_space;
-    Vec before = NULL;
     PetscFunctionBegin;
     PetscCall((transpose ? MatGetTransposeNullSpace : MatGetNullSpace)(pc->mat, &null_space));
-    if (!null_space)
-        PetscFunctionReturn(0);
-    if (solved && !state->product) {
-        PetscCall(VecDuplicate(z, &before));
-        PetscCall(VecCopy(z, before));
-    }
-    PetscCall(MatNullSpaceRemove(null_space, z));
-    if (before)
-        PetscCall(keep_solution(state->system->saddle, before, z, transpose));
-    PetscCall(VecDestroy(&before));
+    if (null_space)
+        PetscCall(MatNullSpaceRemove(null_space, z));
     PetscFunctionReturn(0);
 }
 
@@ -169,7 +135,7 @@ static PetscErrorCode apply(PC pc, Vec r, Vec z, bool transpose, bool solves)
     }
     PetscCall(spi_plugin_report(pc, status, false));
     if (state->ready && status == SP_STATUS_OK) {
-        PetscCall(remove_null_space(pc, z, transpose, solves && !nested));
+        PetscCall(remove_null_space(pc, z, transpose));
     } else {
         PetscCall(VecSet(z, PETSC_INFINITY));
         PetscCall(VecScale(z, PETSC_INFINITY));
@@ -226,6 +192,10 @@ static PetscErrorCode apply_block(PC pc, Mat r, Mat z, bool transpose)
         PetscCall(MatDenseRestoreColumnVecRead(r, c, &in));
         PetscCall(error);
     }
+    /* Without that operation, KSPMatSolve would raise an error of its own, which hides the cause.
+     */
+    PetscCheck(pc->failedreason == PC_NOERROR || z->ops->setinf, SPI_COMM(pc),
+               PETSC_ERR_NOT_CONVERGED, "splitprec: %s", self->state.failure);
     PetscFunctionReturn(0);
 }
 

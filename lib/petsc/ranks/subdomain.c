@@ -1,5 +1,7 @@
 #include "petsc/ranks/subdomain.h"
 
+#include "petsc/ranks/rows.h"
+
 /* The library's operations cannot fail. If the ranks cannot talk, they cannot go on either. */
 #define MUST(part, call) PetscCallAbort((part)->comm, call)
 
@@ -103,28 +105,33 @@ PetscErrorCode spi_subdomain_destroy(spi_subdomain **part)
     PetscFunctionReturn(0);
 }
 
-/* Appends row `from` of `matrix` to `k`. Its columns are K's if it is owned, and else the
- * subdomain's. */
-static PetscErrorCode append_row(const spi_ranks *ranks, Mat matrix, PetscInt from, int32_t i,
-                                 spi_csr *k)
+/* Appends the entries first..end of `a` to row i of k. Their columns move by `shift`. */
+static void append(const spi_petsc_rows *a, PetscInt first, PetscInt end, int32_t shift, int32_t i,
+                   spi_csr *k)
 {
-    const spi_run own = ranks->own;
-    const int64_t shift = spi_within(own, i) ? own.first - own.before : 0;
-    PetscInt length;
-    const PetscInt *col;
-    const PetscScalar *val;
-    PetscFunctionBegin;
-    PetscCall(MatGetRow(matrix, from, &length, &col, &val));
-    for (PetscInt p = 0; p < length; p++) {
-        const int64_t j = col[p] + shift;
-        k->col[k->start[i] + p] = spi_within(own, i) && (j < own.first || j >= own.end)
-                                      ? spi_local(ranks, col[p])
-                                      : (int32_t)j;
-        k->val[k->start[i] + p] = val[p];
+    for (int64_t p = first, q = k->start[i + 1]; p < end; p++, q++) {
+        k->col[q] = (int32_t)a->col[p] + shift;
+        k->val[q] = a->val[p];
     }
-    k->start[i + 1] = k->start[i] + length;
-    PetscCall(MatRestoreRow(matrix, from, &length, &col, &val));
-    PetscFunctionReturn(0);
+    k->start[i + 1] += end - first;
+}
+
+/* PETSc keeps a rank's own columns `inside`, and the rest `outside`, with the numbers `global`. */
+static void merge_row(const spi_ranks *ranks, const spi_petsc_rows *inside,
+                      const spi_petsc_rows *outside, const PetscInt *global, int32_t i, spi_csr *k)
+{
+    const int32_t row = i - ranks->own.first;
+    PetscInt p = outside->start[row];
+    for (int higher = 0; higher < 2; higher++) {
+        for (;
+             p < outside->start[row + 1] && (higher || global[outside->col[p]] < ranks->own.before);
+             p++) {
+            k->col[k->start[i + 1]] = spi_local(ranks, global[outside->col[p]]);
+            k->val[k->start[i + 1]++] = outside->val[p];
+        }
+        if (!higher)
+            append(inside, inside->start[row], inside->start[row + 1], ranks->own.first, i, k);
+    }
 }
 
 /* Only the ghosts' rows go through PETSc's submatrices, which copy several times. */
@@ -152,12 +159,19 @@ PetscErrorCode spi_subdomain_copy_matrix(spi_subdomain **subdomain, spi_shared *
 {
     spi_subdomain *part = *subdomain;
     const spi_ranks *ranks = &part->ranks;
+    enum { INSIDE, OUTSIDE, GHOSTS, SOURCES };
+    spi_petsc_rows from[SOURCES];
+    const PetscInt *global;
     Mat *fetched;
-    MatInfo own, others;
+    int64_t entries = 0;
     PetscFunctionBegin;
     PetscCall(fetch_ghost_rows(part, &fetched));
-    PetscCall(MatGetInfo(part->k, MAT_LOCAL, &own));
-    PetscCall(MatGetInfo(fetched[0], MAT_LOCAL, &others));
+    PetscCall(MatMPIAIJGetSeqAIJ(part->k, &from[INSIDE].matrix, &from[OUTSIDE].matrix, &global));
+    from[GHOSTS].matrix = fetched[0];
+    for (int s = 0; s < SOURCES; s++) {
+        PetscCall(spi_petsc_rows_open(&from[s]));
+        entries += from[s].start[from[s].count];
+    }
     spi_shared *shared = *matrix = spi_shared_new();
     PetscCheck(shared, PETSC_COMM_SELF, PETSC_ERR_MEM, "splitprec: out of memory");
     shared->ranks = &part->ranks;
@@ -166,13 +180,21 @@ PetscErrorCode spi_subdomain_copy_matrix(spi_subdomain **subdomain, spi_shared *
     *k = (spi_csr){.rows = ranks->size,
                    .cols = ranks->size,
                    .start = SPI_ZEROS(&shared->pool, int64_t, ranks->size + 1),
-                   .col = SPI_NEW(&shared->pool, int32_t, own.nz_used + others.nz_used),
-                   .val = SPI_NEW(&shared->pool, double, own.nz_used + others.nz_used)};
+                   .col = SPI_NEW(&shared->pool, int32_t, entries),
+                   .val = SPI_NEW(&shared->pool, double, entries)};
     SPI_CALL(PETSC_COMM_SELF, spi_pool_status(&shared->pool));
-    for (int32_t i = 0, ghost = 0; i < k->rows; i++)
-        PetscCall(spi_within(ranks->own, i)
-                      ? append_row(ranks, part->k, (PetscInt)ranks->global[i], i, k)
-                      : append_row(ranks, fetched[0], ghost++, i, k));
+    const PetscInt *next = from[GHOSTS].start;
+    for (int32_t i = 0; i < k->rows; i++) {
+        k->start[i + 1] = k->start[i];
+        if (spi_within(ranks->own, i)) {
+            merge_row(ranks, &from[INSIDE], &from[OUTSIDE], global, i, k);
+        } else {
+            append(&from[GHOSTS], next[0], next[1], 0, i, k);
+            next++;
+        }
+    }
+    for (int s = 0; s < SOURCES; s++)
+        PetscCall(spi_petsc_rows_close(&from[s]));
     PetscCall(MatDestroySubMatrices(1, &fetched));
     PetscFunctionReturn(0);
 }

@@ -2,7 +2,7 @@
 #include "petsc/rungs/rungs.h"
 
 static const spi_rung_kind *const kinds[] = {&spi_multigrid_rung, &spi_schwarz_rung,
-                                             &spi_substructure_rung};
+                                             &spi_substructure_rung, &spi_gathered_rung};
 
 static sp_status outcome(spi_petsc_rung *self, PetscErrorCode error, sp_status status)
 {
@@ -67,13 +67,10 @@ static PetscErrorCode analyse(spi_petsc_rung *self, sp_status *status)
     PetscFunctionReturn(0);
 }
 
-static sp_status create(const spi_request *request, spi_rung **rung)
+static sp_status create_kind(const spi_rung_kind *kind, const spi_request *request, spi_rung **rung)
 {
     static const spi_rung_operations operations = {factor, apply, NULL, release};
     spi_petsc_builder *builder = (spi_petsc_builder *)request->builder;
-    const spi_rung_kind *kind = &spi_stages_rung;
-    for (int k = SPI_COUNT(kinds) - 1; k >= 0 && !builder->asked.recipe->write; k--)
-        kind = kinds[k]->takes(&request->spec) ? kinds[k] : kind;
     spi_petsc_rung *self = spi_rung_new(kind->size, &operations, request);
     *rung = NULL;
     if (!self)
@@ -91,6 +88,20 @@ static sp_status create(const spi_request *request, spi_rung **rung)
     else
         spi_rung_destroy(&self->rung);
     return status;
+}
+
+static sp_status create(const spi_request *request, spi_rung **rung)
+{
+    const bool named = ((const spi_petsc_builder *)request->builder)->asked.recipe->write != NULL;
+    bool taken = false;
+    for (int k = 0; k < SPI_COUNT(kinds) && !named; k++)
+        if (kinds[k]->takes(&request->spec)) {
+            const sp_status status = create_kind(kinds[k], request, rung);
+            if (status != SP_STATUS_UNSUITABLE)
+                return status;
+            taken = true;
+        }
+    return taken ? SP_STATUS_UNSUITABLE : create_kind(&spi_stages_rung, request, rung);
 }
 
 PetscErrorCode spi_petsc_builder_begin(spi_petsc_builder *builder, PC pc,

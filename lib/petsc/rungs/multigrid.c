@@ -408,8 +408,7 @@ static PetscErrorCode release(spi_petsc_rung *rung)
 
 static bool takes(const spi_spec *spec)
 {
-    return spi_spec_any_inner(spec, SPI_HAS_LEVELS) &&
-           !(spec->options.allowed & SPI_BIT(SPI_SCHUR));
+    return spi_spec_any_inner(spec, SPI_HAS_LEVELS) && !spi_is_block_method(spec);
 }
 
 const spi_rung_kind spi_multigrid_rung = {

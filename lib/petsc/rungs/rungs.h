@@ -1,5 +1,5 @@
 /* The methods of several ranks. The library's ladder asks for a spec, and the builder makes the
- * first kind of rung that takes it. */
+ * first kind of rung that takes it and suits the system. */
 #ifndef SPI_RUNGS_H
 #define SPI_RUNGS_H
 
@@ -52,6 +52,8 @@ extern const spi_rung_kind spi_multigrid_rung;
 extern const spi_rung_kind spi_schwarz_rung;
 /* An exact shift splitting. Each rank factors its interior, and all together the interface. */
 extern const spi_rung_kind spi_substructure_rung;
+/* The same on one rank, where the interface would cost more than that. */
+extern const spi_rung_kind spi_gathered_rung;
 /* Any method's formula, on distributed matrices. */
 extern const spi_rung_kind spi_stages_rung;
 
@@ -63,5 +65,19 @@ PetscErrorCode spi_petsc_builder_clear(spi_petsc_builder *builder);
 
 /* Adds a rank's part to the rung's cost: the work is summed, and the memory is the largest. */
 void spi_petsc_add_cost(spi_petsc_rung *rung, spi_cost own);
+
+static inline bool spi_is_block_method(const spi_spec *spec)
+{
+    return spec->options.allowed & SPI_BIT(SPI_SCHUR);
+}
+
+/* splitting.c */
+
+bool spi_splitting_takes(const spi_spec *spec);
+/* What the rung's method adds to the diagonal of the subdomain's unknown i. */
+double spi_splitting_shift(const spi_petsc_rung *rung, int32_t i);
+sp_status spi_splitting_analyse(const spi_petsc_rung *rung, const spi_stage *stage,
+                                spi_inner **inner);
+PetscErrorCode spi_splitting_view(const spi_petsc_rung *rung, const char *how, PetscViewer viewer);
 
 #endif

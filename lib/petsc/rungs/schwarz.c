@@ -179,6 +179,7 @@ static PetscErrorCode analyse(spi_petsc_rung *rung, sp_status *status)
         PetscFunctionReturn(0);
     }
     rung->builder->schwarz_for = inner;
+    rung->rung.starts_slowly = true;
     *status = spi_agree(rung->saddle->ranks, analyse_subdomain(self));
     spi_petsc_add_cost(rung, self->local ? self->local->cost : (spi_cost){0});
     PetscFunctionReturn(0);
@@ -250,10 +251,11 @@ static PetscErrorCode release(spi_petsc_rung *rung)
     PetscFunctionReturn(0);
 }
 
-static bool takes(const spi_spec *spec)
-{
-    return spec->options.allowed & SPI_BIT(SPI_SCHUR);
-}
-
-const spi_rung_kind spi_schwarz_rung = {
-    "two-level Schwarz", sizeof(schwarz), takes, analyse, factor, apply, view, release};
+const spi_rung_kind spi_schwarz_rung = {"two-level Schwarz",
+                                        sizeof(schwarz),
+                                        spi_is_block_method,
+                                        analyse,
+                                        factor,
+                                        apply,
+                                        view,
+                                        release};

@@ -10,10 +10,10 @@
 /* Of MUMPS on the interface, for the cube and the square of a rank's share of it. */
 #define INTERFACE_CUBE_SECONDS 1e-10
 #define INTERFACE_SQUARE_SECONDS 1e-7
-/* A partition whose interface takes longer than both this, and this many times as long as factoring
- * K on one core, is no partition of a mesh. MUMPS then does better with one of its own. */
-#define BEARABLE_SECONDS 3
-#define BEARABLE_MULTIPLE 10
+/* An interface that takes longer than this, and than factoring all of K on one core, is not worth
+ * having. In 3D that is so for small systems, and anywhere for a partition that ignores the mesh.
+ */
+#define BEARABLE_SECONDS 0.1
 
 typedef struct {
     spi_petsc_rung base;
@@ -23,7 +23,6 @@ typedef struct {
     spi_inner *inner;  /* NULL without members */
     spi_condensed rim; /* the rank's part of G */
     double *work;
-    double shift[2]; /* of the velocities and of the pressures, relative to their weights */
     KSP ksp;         /* NULL if G is empty */
     Vec b, x, local; /* on G, and on the rim */
     VecScatter scatter;
@@ -70,12 +69,6 @@ static double mark_interface(substructure *self)
     return count;
 }
 
-static double shift_of(const substructure *self, int32_t i)
-{
-    const spi_saddle *saddle = self->base.saddle;
-    return self->shift[saddle->is_pressure[i]] * saddle->weight[i];
-}
-
 /* A pressure that is tied mostly to velocities of G would have little but its shift for a pivot. */
 static bool leans_on_interface(const spi_saddle *saddle, const int8_t *mark, int32_t i)
 {
@@ -91,7 +84,6 @@ static bool leans_on_interface(const spi_saddle *saddle, const int8_t *mark, int
 static sp_status analyse_interior(substructure *self)
 {
     const spi_saddle *saddle = self->base.saddle;
-    const spi_spec *spec = &self->base.rung.spec;
     const int32_t size = saddle->k->rows;
     spi_pool *pool = &self->base.rung.pool;
     int8_t *is_member = SPI_NEW(pool, int8_t, size), *kept = SPI_NEW(pool, int8_t, size);
@@ -107,7 +99,7 @@ static sp_status analyse_interior(substructure *self)
     for (int32_t q = 0; q < self->members.size; q++) {
         const int32_t i = self->members.index[q];
         kept[q] = (int8_t)(self->marked[i] || leans_on_interface(saddle, self->marked, i));
-        shift[q] = shift_of(self, i);
+        shift[q] = spi_splitting_shift(&self->base, i);
     }
     const spi_stage whole = spi_whole_stage(saddle);
     spi_stage stage;
@@ -115,13 +107,7 @@ static sp_status analyse_interior(substructure *self)
     stage.a = &self->matrix;
     stage.shift = shift;
     stage.kept = kept;
-    const spi_inner_settings settings = {
-        .threads = 1,
-        .single = spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE,
-        .ordering = (spi_ordering)spi_spec_word(spec, SPI_ORDERING),
-        .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
-        .cache = self->base.rung.request.cache};
-    return spi_inner_create(&spi_inner_static, &stage, &settings, &self->inner);
+    return spi_splitting_analyse(&self->base, &stage, &self->inner);
 }
 
 static sp_status check_interface(const spi_request *request, double size)
@@ -130,7 +116,7 @@ static sp_status check_interface(const spi_request *request, double size)
     spi_forecast forecast = {0};
     if (seconds > BEARABLE_SECONDS)
         SPI_TRY(spi_model_forecast(request, &forecast));
-    if (seconds > fmax(BEARABLE_SECONDS, BEARABLE_MULTIPLE * forecast.direct))
+    if (seconds > fmax(BEARABLE_SECONDS, forecast.direct))
         return SPI_FAIL(SP_STATUS_UNSUITABLE,
                         "the partition puts %.0f unknowns on the interface of one rank", size);
     return SP_STATUS_OK;
@@ -140,11 +126,7 @@ static PetscErrorCode analyse(spi_petsc_rung *rung, sp_status *status)
 {
     substructure *self = (substructure *)rung;
     const spi_ranks *ranks = rung->saddle->ranks;
-    const spi_spec *spec = &rung->rung.spec;
     PetscFunctionBegin;
-    self->shift[0] =
-        spec->options.allowed & SPI_BIT(SPI_ALPHA) ? spi_spec_number(spec, SPI_ALPHA) : 0;
-    self->shift[1] = spi_spec_number(spec, SPI_BETA);
     self->marked = SPI_NEW(&rung->rung.pool, int8_t, ranks->size);
     self->work = SPI_NEW(&rung->rung.pool, double, ranks->size);
     SPI_CALL(PETSC_COMM_SELF, spi_pool_status(&rung->rung.pool));
@@ -219,7 +201,7 @@ static PetscErrorCode add_row(const substructure *self, int32_t k, const PetscIn
     /* An entry of K_GG is added by its row's owner, unless only its column's owner knows that the
      * column has joined G. */
     const bool own = spi_within(self->base.saddle->own, i);
-    row[place[i]] += own ? shift_of(self, i) : 0;
+    row[place[i]] += own ? spi_splitting_shift(&self->base, i) : 0;
     for (int64_t p = matrix->start[i]; p < matrix->start[i + 1]; p++)
         if (place[matrix->col[p]] >= 0 && (own || !self->marked[matrix->col[p]]))
             row[place[matrix->col[p]]] += matrix->val[p];
@@ -319,20 +301,12 @@ static PetscErrorCode apply(spi_petsc_rung *rung, Vec r, Vec z, PetscBool transp
 static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
 {
     const substructure *self = (const substructure *)rung;
-    const spi_spec *spec = &rung->rung.spec;
-    const double analyses =
-        spi_maximum(rung->saddle->ranks, (double)rung->rung.request.cache->analyses);
     PetscInt size = 0;
     PetscFunctionBegin;
     if (self->b)
         PetscCall(VecGetSize(self->b, &size));
-    PetscCall(PetscViewerASCIIPrintf(
-        viewer,
-        "  method: %s, by substructuring\n  beta: %g\n  precision: "
-        "%s\n  interface: %" PetscInt_FMT "\n  analyses: %d\n",
-        spec->recipe->name, self->shift[1],
-        spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE ? "single" : "double", size,
-        (int)analyses));
+    PetscCall(spi_splitting_view(rung, "by substructuring", viewer));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  interface: %" PetscInt_FMT "\n", size));
     PetscFunctionReturn(0);
 }
 
@@ -349,10 +323,5 @@ static PetscErrorCode release(spi_petsc_rung *rung)
     PetscFunctionReturn(0);
 }
 
-static bool takes(const spi_spec *spec)
-{
-    return spi_spec_word(spec, SPI_INNER) == SPI_INNER_STATIC;
-}
-
 const spi_rung_kind spi_substructure_rung = {
-    NULL, sizeof(substructure), takes, analyse, factor, apply, view, release};
+    NULL, sizeof(substructure), spi_splitting_takes, analyse, factor, apply, view, release};
