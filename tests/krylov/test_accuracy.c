@@ -26,12 +26,19 @@ static sp_krylov *expect_right(specimen m)
     return krylov;
 }
 
+TEST(every_hard_case)
+{
+    specimen m;
+    const char *name;
+    for (int k = 0; (name = regular_case(k, &m)) != NULL; k++) {
+        print_message("%s\n", name);
+        expect_right(m);
+    }
+}
+
+/* The plain rule is fooled, and the check of its x is not. */
 TEST(darcy_flow_through_tight_layers)
 {
-    for (int decades = 4; decades <= 10; decades += 2)
-        expect_right(model_darcy(12, pow(10, decades)));
-
-    /* The plain rule is fooled, and the check of its x is not. */
     const specimen m = model_darcy(12, 1e10);
     double *x = TEMPORARY(double, m.k.n);
     sp_system *system = system_of_dense(m.k, NULL);
@@ -44,33 +51,10 @@ TEST(darcy_flow_through_tight_layers)
     OK(sp_krylov_check(krylov, m.b, model_solution(m), 0));
 }
 
-/* b is M u / dt for a divergence-free u, and the pressure answers to the small rest. */
-TEST(a_short_time_step)
-{
-    const specimen m = model_staggered(10, false, 1e-3, 1);
-    const double *u = model_solution(m);
-    for (int i = 0; i < m.k.n && m.field[i] < 2; i++) {
-        AT(m.k, i, i) += 1e4;
-        m.b[i] = 1e4 * u[i];
-    }
-    expect_right(m);
-}
-
+/* With the pressure left free, round-off is inconsistent. */
 TEST(si_units)
 {
-    expect_right(model_staggered(12, false, 1e21, 1e3));
-
-    /* Identity rows, whose columns of size 1e21 are kept. */
-    const specimen m = model_staggered(12, false, 1e21, 1);
-    memset(m.b, 0, (size_t)m.k.n * sizeof *m.b);
-    for (int i = 0; i < 11; i++) {
-        for (int j = 0; j < m.k.n; j++)
-            AT(m.k, i, j) = i == j;
-        m.b[i] = 1e-9;
-    }
-    expect_right(m);
-
-    /* The same with the pressure left free, where round-off is inconsistent. */
+    const specimen m = model_driven_in_si_units();
     const double *pinned = model_solution(m);
     double *x = TEMPORARY(double, m.k.n);
     AT(m.k, m.k.n - 1, m.k.n - 1) = 0;
@@ -78,19 +62,6 @@ TEST(si_units)
     for (int i = 0; i < m.k.n; i++)
         x[i] -= m.field[i] == 2 ? x[m.k.n - 1] : 0;
     assert_true(field_error(m, x, pinned) < 1e-5);
-}
-
-/* The wall's mass matrix times 1e10 is no diagonal, so no row passes for Dirichlet's. */
-TEST(a_penalty_as_a_boundary_integral)
-{
-    const specimen m = model_staggered(12, false, 1, 1);
-    memset(m.b, 0, (size_t)m.k.n * sizeof *m.b);
-    for (int i = 0; i < 10; i++)
-        for (int k = 0; k < 4; k++) {
-            AT(m.k, i + k % 2, i + k / 2) += k % 3 ? 1e10 : 2e10;
-            m.b[i + k % 2] += k % 3 ? 1e10 : 2e10;
-        }
-    expect_right(m);
 }
 
 TEST(round_off_is_success_unless_rtol_was_given)
@@ -127,25 +98,6 @@ TEST(an_error_that_round_off_leaves_is_not_called_converged)
     /* Nor does a second right-hand side hide it. */
     OK(sp_krylov_solve_many(krylov, 2, n, b, x, 0));
     assert_string_equal(krylov_text(krylov, "reason"), "round_off");
-}
-
-TEST(a_singular_or_indefinite_leading_block)
-{
-    expect_right(model_maxwell(12));
-    expect_right(model_control(10));
-    const specimen helmholtz = model_maxwell(12), control = model_control(8);
-    for (int i = 0; helmholtz.field[i] == 0; i++)
-        AT(helmholtz.k, i, i) -= 70;
-    expect_right(helmholtz);
-
-    /* [0 J'; J 0] */
-    const specimen m = {dense_zero(128), random_vector(128), TEMPORARY(int32_t, 128), 1};
-    for (int i = 0; i < 64; i++) {
-        m.field[64 + i] = 1;
-        for (int j = 0; j < 64; j++)
-            AT(m.k, 64 + i, j) = AT(m.k, j, 64 + i) = AT(control.k, 128 + i, j) * (1 + (j > i));
-    }
-    expect_right(m);
 }
 
 /* A fluid at rest has no velocity whose relative error could become small. */
@@ -213,51 +165,21 @@ TEST(the_statistics_are_those_of_x)
     }
 }
 
-/* Factors of up to 10^+-decades, for each field or for each unknown. */
-static double *scales(specimen m, double decades, bool by_field)
+static int try_rescaled(int number)
 {
-    double *scale = TEMPORARY(double, m.k.n);
-    const double *of_field = random_vector(2);
-    for (int i = 0; i < m.k.n; i++)
-        scale[i] = pow(10, decades * (by_field ? of_field[m.field[i] == m.dim] : uniform()));
-    return scale;
-}
-
-static int try_rescaled(const char *spec, int seed)
-{
-    static const char *const krylovs[] = {"gmres", "gmres side=left", "bicgstab", "gmres rtol=1e-8",
-                                          "gmres restart=20"};
-    reseed((uint64_t)seed);
-    const specimen m = model_of(spec);
-    const int n = m.k.n;
-    const double *emphasis = scales(m, 6, true);
-    for (int i = 0; seed % 2 && i < n; i++)
-        m.b[i] = emphasis[i] * uniform();
-    const double *reference = model_solution(m);
-    const double *r = scales(m, seed % 3 ? 10 : 4, seed % 3),
-                 *c = scales(m, seed % 4 ? 10 : 4, seed % 4);
-    for (int i = 0; i < n; i++) {
-        m.b[i] *= r[i];
-        for (int j = 0; j < n; j++)
-            AT(m.k, i, j) *= r[i] * c[j];
-    }
-    sp_system *system = system_of_dense(m.k, m.field);
-    double *x = TEMPORARY(double, n);
-    const char *name;
+    const rescaling r = rescaled_case(number);
+    sp_system *system = system_of_dense(r.m.k, r.m.field);
+    double *x = TEMPORARY(double, r.m.k.n);
+    const char *method, *outer;
     int successes = 0;
-    for (int k = 0; sp_catalog_entry("prec", k, &name, NULL) == SP_STATUS_OK; k++) {
-        const char *method = text("%s %s", name, k > 1 && (k + seed) % 2 ? "scaling=diagonal" : "");
-        const char *outer = k == 0 ? "" : krylovs[(k + seed / 2) % COUNT(krylovs)];
+    for (int k = 0; rescaled_method(&r, k, &method, &outer); k++) {
         sp_prec *prec = prec_created(system, method);
         const bool solved =
             sp_prec_setup(prec) == SP_STATUS_OK &&
-            sp_krylov_solve(krylov_of(system, prec, text("%s max_iterations=150", outer)), m.b,
-                            x) == SP_STATUS_OK;
-        for (int i = 0; solved && i < n; i++)
-            x[i] *= c[i];
-        EXPECT(solved ? field_error(m, x, reference) < (k == 0 ? 1e-5 : 1e-3) : k > 0,
-               "%s, seed %d: %s under %s is off by %.1e; %s", spec, seed, method, outer,
-               field_error(m, x, reference), solved ? "" : sp_status_message());
+            sp_krylov_solve(krylov_of(system, prec, outer), r.m.b, x) == SP_STATUS_OK;
+        EXPECT(solved ? rescaled_error(&r, x) < (k == 0 ? 1e-5 : 1e-3) : k > 0,
+               "%s: %s under %s is off by %.1e; %s", r.name, method, outer, rescaled_error(&r, x),
+               solved ? "" : sp_status_message());
         successes += solved;
     }
     return successes;
@@ -265,18 +187,15 @@ static int try_rescaled(const char *spec, int seed)
 
 TEST(no_method_succeeds_with_a_wrong_field_in_any_units)
 {
-    const char *const specs[] = {"cavity grid=8", "colliding grid=8 element=q1p0",
-                                 "huang grid=8 q=10", "cavity element=p2p1 grid=8 viscosity=0.1"};
     const char *asked = getenv("SPLITPREC_TEST_SEEDS");
-    const int seeds = asked ? atoi(asked) : 12;
+    const int cases = RESCALED_KINDS * (asked ? atoi(asked) : 12);
     int successes = 0;
-    for (int s = 0; s < COUNT(specs); s++)
-        for (int seed = 0; seed < seeds; seed++) {
-            successes += try_rescaled(specs[s], seed);
-            free_temporaries(NULL);
-        }
+    for (int number = 0; number < cases; number++) {
+        successes += try_rescaled(number);
+        free_temporaries(NULL);
+    }
     /* Refusing everything would be safe too. */
-    EXPECT(successes > 10 * seeds * COUNT(specs), "only %d solves succeed", successes);
+    EXPECT(successes > 10 * cases, "only %d solves succeed", successes);
 }
 
 /* Round-off in K x lies somewhere in this range of tolerances. Cycles that aim just below one would
@@ -293,11 +212,10 @@ TEST(a_residual_that_hovers_at_the_tolerance_is_no_failure)
     }
 }
 
-RUN_TESTS(CASE(a_residual_that_hovers_at_the_tolerance_is_no_failure),
-          CASE(darcy_flow_through_tight_layers), CASE(a_short_time_step), CASE(si_units),
-          CASE(a_penalty_as_a_boundary_integral), CASE(round_off_is_success_unless_rtol_was_given),
-          CASE(an_error_that_round_off_leaves_is_not_called_converged),
-          CASE(a_singular_or_indefinite_leading_block), CASE(a_field_that_vanishes),
+RUN_TESTS(CASE(every_hard_case), CASE(a_residual_that_hovers_at_the_tolerance_is_no_failure),
+          CASE(darcy_flow_through_tight_layers), CASE(si_units),
+          CASE(round_off_is_success_unless_rtol_was_given),
+          CASE(an_error_that_round_off_leaves_is_not_called_converged), CASE(a_field_that_vanishes),
           CASE(a_rough_tolerance_of_a_named_method_is_on_the_residual),
           CASE(the_statistics_are_those_of_x),
           CASE(no_method_succeeds_with_a_wrong_field_in_any_units))

@@ -14,24 +14,13 @@ static double dense_residual(specimen m, const double *x)
     return residual / size;
 }
 
-/* One constraint stands twice, and its two right-hand sides differ by `gap`. */
-static specimen contradiction(double gap)
-{
-    const specimen m = model_darcy(10, 10);
-    const int last = m.k.n - 1, twin = last - 37;
-    for (int j = 0; j < m.k.n; j++)
-        AT(m.k, last, j) = AT(m.k, j, last) = AT(m.k, twin, j);
-    m.b[last] = gap;
-    return m;
-}
-
 TEST(an_inconsistent_system_is_named_whatever_its_null_space)
 {
     const char *const specs[] = {"auto", "auto precision=double", "rmgss", "al"};
     for (int decades = 0; decades <= 6; decades += 2)
         for (int s = 0; s < COUNT(specs); s++) {
             const double gap = pow(10, -decades);
-            const specimen m = contradiction(gap);
+            const specimen m = model_contradiction(gap);
             sp_system *system = system_of_dense(m.k, NULL);
             sp_prec *prec = prec_of(system, specs[s]);
             sp_krylov *krylov = krylov_of(system, prec, NULL);
@@ -47,13 +36,13 @@ TEST(an_inconsistent_system_is_named_whatever_its_null_space)
                    "%s, gap %g: residual %.1e, x up to %.1e, %g applications", specs[s], gap,
                    dense_residual(m, x), largest, prec_number(prec, "applications"));
         }
-    const specimen m = contradiction(0);
+    const specimen m = model_contradiction(0);
     solve_with(system_of_dense(m.k, NULL), "auto", NULL, m.b, NULL);
 }
 
 TEST(an_x_that_has_blown_up_is_not_at_round_off)
 {
-    const specimen m = contradiction(1e-4), sound = contradiction(0);
+    const specimen m = model_contradiction(1e-4), sound = model_contradiction(0);
     sp_system *system = system_of_dense(m.k, NULL);
     double *x = TEMPORARY(double, m.k.n);
     solve_with(system, "auto", "rtol=1e-12", sound.b, x);

@@ -132,6 +132,29 @@ double field_error(specimen m, const double *x, const double *reference);
 /* Unknown i becomes number place[i]. */
 specimen model_permuted(specimen m, const int32_t *place);
 
+/* cases.c: the hard cases, which the library and the plug-in both have to get right. */
+
+/* Sets *m, and returns its name; NULL after the last. */
+const char *regular_case(int number, specimen *m);
+/* A viscosity of 1e21, and identity rows whose columns are kept. */
+specimen model_driven_in_si_units(void);
+/* One constraint stands twice, and its two right-hand sides differ by `gap`. */
+specimen model_contradiction(double gap);
+
+/* A problem in random units. Each seed has RESCALED_KINDS numbers. */
+#define RESCALED_KINDS 4
+typedef struct {
+    const char *name;
+    int seed;
+    specimen m;
+    const double *reference, *unit; /* x .* unit is in the units of the reference */
+} rescaling;
+
+rescaling rescaled_case(int number);
+/* The specs for method k of the catalog; false after the last. */
+bool rescaled_method(const rescaling *r, int k, const char **prec, const char **krylov);
+double rescaled_error(const rescaling *r, const double *x);
+
 /* data.c */
 
 /* Skips the test, or under CI fails it. */
