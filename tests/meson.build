@@ -36,7 +36,8 @@ endif
 
 test_dependencies = [internal_dep, problems_dep, cmocka, cc.find_library('dl', required: false)]
 support = static_library('support',
-  'support/data.c', 'support/dense.c', 'support/models.c', 'support/support.c', 'support/systems.c', 'prec/formulas.c',
+  'support/cases.c', 'support/data.c', 'support/dense.c', 'support/models.c', 'support/support.c',
+  'support/systems.c', 'prec/formulas.c',
   c_args: '-DDEFAULT_TEST_DATA="@0@"'.format(meson.project_source_root() / '..' / 'shared' / 'data'),
   include_directories: 'support',
   dependencies: test_dependencies)
@@ -100,12 +101,32 @@ if petsc.found()
   # PETSc takes the name of the function to call from the file's, which must end in .so.
   plugin_link = meson.project_build_root() / 'lib' / 'petsc' / 'libsplitprec-petsc.so'
   launcher = find_program('petsc/launch.sh')
+  # glibc then fills fresh memory with NaN, so that reading it spoils the result.
+  poisoned = environment({'MALLOC_PERTURB_': '256', 'OPENBLAS_NUM_THREADS': '1'})
   foreach ranks : ['1', '2', '4']
-    test('petsc/plugin-on-' + ranks, launcher, args: [ranks, plugin_test], env: environment,
-      is_parallel: ranks == '1', timeout: 600)
-    test('petsc/unchanged-host-on-' + ranks, launcher, env: environment, is_parallel: false,
-      depends: plugin,
+    test('petsc/plugin-on-' + ranks, launcher, args: [ranks, plugin_test], env: poisoned,
+      is_parallel: ranks == '1', timeout: 600, suite: 'petsc')
+    test('petsc/unchanged-host-on-' + ranks, launcher, env: poisoned, is_parallel: false,
+      depends: plugin, suite: 'petsc',
       args: [ranks, petsc_host, '-dll_append', plugin_link, '-pc_type', 'splitprec',
         '-pc_splitprec_spec', 'rmgss beta=1e-2', '-ksp_max_it', '10'])
+  endforeach
+  valgrind = find_program('valgrind', required: false)
+  foreach name, counts : {'verdicts': ['1', '2', '3', '5'], 'partition': ['2', '3', '5'],
+      'calls': ['1', '3']}
+    program = executable('test_' + name, 'petsc/test_@0@.c'.format(name), 'petsc/harness.c',
+      include_directories: 'support',
+      link_with: support,
+      dependencies: [test_dependencies, plugin_dep])
+    foreach ranks : counts
+      test('petsc/@0@-on-@1@'.format(name, ranks), launcher, args: [ranks, program], env: poisoned,
+        is_parallel: ranks == '1', timeout: 600, suite: 'petsc')
+    endforeach
+    if name == 'calls' and valgrind.found()
+      test('petsc/calls-under-valgrind', launcher, env: environment, is_parallel: false,
+        timeout: 600, suite: 'petsc',
+        args: ['2', valgrind.full_path(), '--quiet', '--error-exitcode=1',
+          '--suppressions=' + meson.current_source_dir() / 'petsc' / 'valgrind.supp', program])
+    endif
   endforeach
 endif
