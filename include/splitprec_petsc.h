@@ -24,8 +24,8 @@ SPLITPREC_EXPORT PetscErrorCode sp_petsc_set_spec(PC pc, const char *spec);
 SPLITPREC_EXPORT PetscErrorCode sp_petsc_set_operator(PC pc, int block, Mat matrix);
 
 /* For KSPSetConvergenceTest on a KSP with this PC, as -pc_splitprec_stop does. The KSP has
- * converged when the recomputed, equilibrated residual meets its rtol and each kind of field is
- * accurate. `context` is not used. */
+ * converged when sp_krylov_check under `auto` would pass its x, with the KSP's rtol and atol, or
+ * when x is at round-off. `context` is not used. */
 SPLITPREC_EXPORT PetscErrorCode sp_petsc_converged(KSP ksp, PetscInt step, PetscReal residual,
                                                    KSPConvergedReason *reason, void *context);
 
