@@ -271,8 +271,9 @@ SPLITPREC_EXPORT sp_status sp_krylov_set_monitor(sp_krylov *krylov, sp_monitor_f
 
 /* Solves K x = b, from zero or, with the option guess=given, from x. b may be x. SP_STATUS_OK
  * means that the residual was recomputed from x, and that it meets the tolerance and each field's
- * estimated error is small; or, if no rtol was given, that x is as good as round-off allows. After
- * SP_STATUS_NOT_CONVERGED x is the best iterate, and after any other failure it is as it was. */
+ * estimated error is small; or, with the reason round_off, that x is as good as round-off allows,
+ * and its residual meets any rtol that was given. After SP_STATUS_NOT_CONVERGED x is the best
+ * iterate, or richardson's last if its steps ran out. After any other failure it is as it was. */
 SPLITPREC_EXPORT sp_status sp_krylov_solve(sp_krylov *krylov, const double *b, double *x);
 SPLITPREC_EXPORT sp_status sp_krylov_solve_transpose(sp_krylov *krylov, const double *b, double *x);
 /* The same for `count` vectors that start `stride` doubles apart. One that does not converge

@@ -101,12 +101,10 @@ if petsc.found()
   # PETSc takes the name of the function to call from the file's, which must end in .so.
   plugin_link = meson.project_build_root() / 'lib' / 'petsc' / 'libsplitprec-petsc.so'
   launcher = find_program('petsc/launch.sh')
-  # glibc then fills fresh memory with NaN, so that reading it spoils the result.
-  poisoned = environment({'MALLOC_PERTURB_': '256', 'OPENBLAS_NUM_THREADS': '1'})
   foreach ranks : ['1', '2', '4']
-    test('petsc/plugin-on-' + ranks, launcher, args: [ranks, plugin_test], env: poisoned,
+    test('petsc/plugin-on-' + ranks, launcher, args: [ranks, plugin_test], env: environment,
       is_parallel: ranks == '1', timeout: 600, suite: 'petsc')
-    test('petsc/unchanged-host-on-' + ranks, launcher, env: poisoned, is_parallel: false,
+    test('petsc/unchanged-host-on-' + ranks, launcher, env: environment, is_parallel: false,
       depends: plugin, suite: 'petsc',
       args: [ranks, petsc_host, '-dll_append', plugin_link, '-pc_type', 'splitprec',
         '-pc_splitprec_spec', 'rmgss beta=1e-2', '-ksp_max_it', '10'])
@@ -119,7 +117,7 @@ if petsc.found()
       link_with: support,
       dependencies: [test_dependencies, plugin_dep])
     foreach ranks : counts
-      test('petsc/@0@-on-@1@'.format(name, ranks), launcher, args: [ranks, program], env: poisoned,
+      test('petsc/@0@-on-@1@'.format(name, ranks), launcher, args: [ranks, program], env: environment,
         is_parallel: ranks == '1', timeout: 600, suite: 'petsc')
     endforeach
     if name == 'calls' and valgrind.found()

@@ -1,6 +1,7 @@
 #include "harness.h"
 
 #include "core/random.h"
+#include "poison.h"
 
 int rank_count(void)
 {
@@ -23,6 +24,7 @@ int run_on_ranks(int argc, char **argv, int count, const rank_test *tests)
     setenv("CMOCKA_TEST_ABORT", "1", 1);
     PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
     PetscCall(sp_petsc_register());
+    poison_heap();
     PetscCall(PetscOptionsGetString(NULL, NULL, "-only", only, sizeof only, NULL));
     for (int t = 0; t < count; t++) {
         if (!strstr(tests[t].name, only))

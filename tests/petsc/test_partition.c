@@ -67,6 +67,17 @@ TEST(factors_stay_factors)
                              "rmgss static");
 }
 
+/* Their factors are small enough to come from the poisoned heap. */
+TEST(small_systems_need_no_second_try)
+{
+    for (int cells = 4; cells <= 12; cells++) {
+        spread s = spread_specimen(model_staggered(cells, false, 1, 1), true, 0);
+        s.cut = even_cuts(s.k.rows);
+        KSP ksp = ksp_of(mat_of(&s), &s, "");
+        EXPECT(solved_by(ksp, s.b, false) && !strstr(view_of(ksp), "; left"), "%s", view_of(ksp));
+    }
+}
+
 /* Cut between its fields, the interface would hold most of the unknowns. */
 TEST(a_partition_that_ignores_the_mesh)
 {
@@ -201,7 +212,8 @@ TEST(the_view_says_why_a_method_was_left)
     EXPECT(strstr(view_of(ksp), "left rmgss under multigrid because"), "%s", view_of(ksp));
 }
 
-RUN_ON_RANKS(ON_RANKS(factors_stay_factors), ON_RANKS(a_partition_that_ignores_the_mesh),
-             ON_RANKS(multigrid_stays_multigrid), ON_RANKS(block_methods_become_schwarz),
-             ON_RANKS(walls_that_hold_one_component), ON_RANKS(a_pinned_pressure_is_found),
-             ON_RANKS(a_solid_beside_the_fluid), ON_RANKS(the_view_says_why_a_method_was_left))
+RUN_ON_RANKS(ON_RANKS(factors_stay_factors), ON_RANKS(small_systems_need_no_second_try),
+             ON_RANKS(a_partition_that_ignores_the_mesh), ON_RANKS(multigrid_stays_multigrid),
+             ON_RANKS(block_methods_become_schwarz), ON_RANKS(walls_that_hold_one_component),
+             ON_RANKS(a_pinned_pressure_is_found), ON_RANKS(a_solid_beside_the_fluid),
+             ON_RANKS(the_view_says_why_a_method_was_left))

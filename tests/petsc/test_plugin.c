@@ -1,4 +1,5 @@
 /* The plug-in on all ranks against the plug-in on one, which is the library itself. */
+#include "poison.h"
 #include "problems.h"
 
 #include <petscksp.h>
@@ -446,6 +447,7 @@ int main(int argc, char **argv)
     PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
     PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
     PetscCall(sp_petsc_register());
+    poison_heap();
     PetscCall(every_recipe_equals_one_rank("cavity grid=8 viscosity=0.1 pcd=yes"));
     PetscCall(every_recipe_equals_one_rank("cavity grid=4 dim=3 viscosity=0.1 pcd=yes"));
     PetscCall(solves_the_cavity("auto", ZERO_DIAGONALS, 10, "analyses: 1\n"));
