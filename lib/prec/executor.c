@@ -215,10 +215,9 @@ static sp_status build(spi_executor *executor)
     total_costs(executor);
     executor->rung.is_identity = executor->program.count == 0;
     /* A wide batch goes through an exact solver's factors at once. */
+    const spi_inner *whole = executor->in_place ? executor->bound[0].inner : NULL;
     executor->rung.batch =
-        executor->in_place && spi_inner_can(executor->bound[0].inner->backend->kind, SPI_IS_DIRECT)
-            ? SPI_WIDE_BATCH
-            : SPI_BATCH;
+        whole && spi_inner_can(whole->backend->kind, SPI_IS_DIRECT) ? SPI_WIDE_BATCH : SPI_BATCH;
     return spi_pool_status(&executor->rung.pool);
 }
 

@@ -40,7 +40,7 @@ static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
         *old = NULL;
     }
     /* The old factors' pages are worth keeping only for new ones that take them over at once. */
-    if (attempt.rung->is_identity || !spi_spec_any_inner(&attempt.rung->spec, SPI_HAS_SINGLE) ||
+    if (!spi_spec_any_inner(&attempt.rung->spec, SPI_HAS_SINGLE) ||
         spi_spec_any_inner(&attempt.rung->spec, SPI_HAS_LEVELS))
         spi_pool_free(&prec->cache.spare);
     const sp_status status = spi_ladder_climb(&attempt.request, &attempt.ladder, &attempt.rung);

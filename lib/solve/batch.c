@@ -56,14 +56,12 @@ static void subtract(const batch *w)
 }
 
 /* Starts from the lift, as a single solve does. */
-static void begin(batch *w)
+static void begin(batch *w, spi_space space, bool lifts)
 {
-    const spi_space space = w->rule->problem->space;
     SPI_PARALLEL_FOR(w->threads)
     for (int64_t i = 0; i < space.size; i++)
         for (int v = 0; v < SPI_WIDE_BATCH; v++)
             w->x[i][v] = v < w->count ? spi_rule_lift_at(&w->rule[v], i) : 0;
-    const bool lifts = spi_rule_has_lift(w->rule);
     if (lifts)
         subtract(w);
     for (int v = 0; v < w->count; v++)
@@ -96,7 +94,7 @@ sp_status spi_batch_start(const spi_rule *rule, int count, int64_t stride, const
         w.rule[v] = *rule;
         spi_rule_aim(&w.rule[v], b + v * stride);
     }
-    begin(&w);
+    begin(&w, problem->space, spi_rule_has_lift(rule));
     /* A solve changes x along null vectors and in penalty rows, and so its residual. */
     const bool is_final = saddle->right_null.rows == 0 && saddle->penalty_rows == 0;
     for (int v = 0; v < count; v++) {

@@ -75,7 +75,7 @@ TEST(a_block_of_vectors_is_solved)
     const spread s = spread_specimen(m, true, 1);
     const double *first = model_solution(m);
     m.b = random_vector(m.k.n);
-    double *x[3];
+    double *x[3] = {NULL};
     for (int k = 0; k < COUNT(options); k++) {
         assert_true(solve_block(ksp_of(mat_of(&s), &s, options[k]), &s, m.b, x) > 0);
         assert_true(field_error(m, x[0], first) < 1e-5 &&

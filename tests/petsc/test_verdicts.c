@@ -93,7 +93,6 @@ TEST(a_ksp_that_we_stop_is_right)
     EXPECT(2 * successes > cases, "only %d of %d solves succeed", successes, cases);
 }
 
-/* Whether a named method gets there within its steps can hang on round-off, so a few may differ. */
 TEST(no_units_change_the_verdict)
 {
     enum { STRIDE = 13 };

@@ -62,7 +62,7 @@ int32_t spi_share_signature(const spi_share *share)
 
 spi_slots spi_share_slots(int32_t signature)
 {
-    spi_slots slots = {0};
+    spi_slots slots = {1};
     while (signature >> slots.width > 3)
         slots.width++;
     for (int s = 0; s < slots.width; s++)

@@ -19,10 +19,11 @@ static inline const spi_subdomain *spi_subdomain_of(const spi_saddle *saddle)
 /* subdomain.c */
 
 /* Of the owned unknowns and those in `others`, which it sorts. They may repeat, or be owned. */
-PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others, spi_subdomain **part);
+PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others,
+                                    spi_subdomain **result);
 PetscErrorCode spi_subdomain_destroy(spi_subdomain **part);
-/* Copies the subdomain's rows and columns of K. The matrix takes *part over. */
-PetscErrorCode spi_subdomain_copy_matrix(spi_subdomain **part, spi_shared **matrix);
+/* Copies the subdomain's rows and columns of K. The matrix takes the subdomain over. */
+PetscErrorCode spi_subdomain_copy_matrix(spi_subdomain **subdomain, spi_shared **matrix);
 /* Fills `all`, an array of the subdomain, from a vector of K. */
 PetscErrorCode spi_subdomain_fetch(const spi_subdomain *part, Vec whole, double *all);
 /* Restricted additive Schwarz, after Cai and Sarkis: each rank solves on its whole subdomain, in
