@@ -1,219 +1,27 @@
-/* The library's multigrid on several ranks. Each level is a distributed matrix with subdomains of
- * its own, on which the library smooths and coarsens. With S the smoother of the owned unknowns and
- * C the cycle of the next level, the finest level does
- *
- *     z = P C R r,    z += S (r - K z)
- *
- * and the others smooth before that as well. The coarsest is factored. */
+/* The library's multigrid on several ranks: its levels, from the finest to the one that is
+ * factored. */
 #include "petsc/rungs/rungs.h"
 
-#include "factor/multigrid/share.h"
 #include "petsc/input/input.h"
 #include "petsc/ranks/direct.h"
-#include "system/system.h"
+#include "petsc/rungs/level.h"
 
 /* A level with fewer unknowns for each rank is factored, since it would be mostly overlap. */
 #define LEAST_SHARE 100
-
-typedef struct level {
-    spi_pool pool;
-    sp_system *system; /* below the finest level */
-    const spi_saddle *saddle;
-    const spi_subdomain *part;
-    spi_share *share; /* NULL on a rank that owns nothing but Dirichlet rows, if any */
-    spi_slots slots;
-    int32_t seen_nodes;
-    Vec rest, update;
-    /* The next level, or its factors; its vectors; and the part of them that the share sees. */
-    struct level *next;
-    KSP ksp;
-    Vec b, x, seen;
-    VecScatter scatter;
-} level;
 
 typedef struct {
     spi_petsc_rung base;
     spi_inner_settings settings;
     double coarsest;
-    level finest;
+    spi_petsc_level finest;
 } multigrid;
 
-static sp_status create_share(level *self, const multigrid *all, double beta)
-{
-    const spi_saddle *saddle = self->saddle;
-    bool idle = true;
-    for (int32_t i = saddle->own.first; idle && i < saddle->own.end; i++)
-        idle = saddle->fixed[i] && !saddle->is_pressure[i];
-    if (idle)
-        return SP_STATUS_OK;
-    double *shift = SPI_NEW(&self->pool, double, saddle->k->rows);
-    SPI_TRY(spi_pool_status(&self->pool));
-    for (int32_t i = 0; i < saddle->k->rows; i++)
-        shift[i] = saddle->is_pressure[i] ? beta * saddle->weight[i] : 0;
-    spi_stage stage = spi_whole_stage(saddle);
-    stage.shift = shift;
-    return spi_share_create(&stage, &all->settings, saddle->own.first,
-                            saddle->own.end - saddle->own.first, &self->share);
-}
-
-static sp_status agree_on_slots(level *self)
-{
-    const spi_ranks *ranks = self->saddle->ranks;
-    const int32_t own = self->share ? spi_share_signature(self->share) : 0,
-                  signature = (int32_t)spi_maximum(ranks, own);
-    if (signature == 0 || spi_any(ranks, self->share && own != signature))
-        return SPI_FAIL(SP_STATUS_UNSUITABLE, "the subdomains have nodes of different kinds");
-    self->slots = spi_share_slots(signature);
-    return SP_STATUS_OK;
-}
-
-/* The ranks agree on the coarse nodes. */
-static PetscErrorCode coarsen(level *self, const multigrid *all, double beta, sp_status *status)
-{
-    const spi_ranks *ranks = self->saddle->ranks;
-    double *label = ranks->room;
-    PetscInt first;
-    PetscFunctionBegin;
-    *status = spi_agree(ranks, create_share(self, all, beta));
-    if (*status == SP_STATUS_OK)
-        *status = agree_on_slots(self);
-    if (*status != SP_STATUS_OK)
-        PetscFunctionReturn(0);
-    const int width = self->slots.width;
-    PetscCall(VecCreateMPI(self->part->comm, self->share ? self->share->own_nodes * width : 0,
-                           PETSC_DETERMINE, &self->b));
-    PetscCall(VecDuplicate(self->b, &self->x));
-    PetscCall(VecGetOwnershipRange(self->b, &first, NULL));
-    PetscCall(MatCreateVecs(self->part->k, &self->update, &self->rest));
-    for (int32_t i = 0; i < ranks->size; i++)
-        label[i] = SPI_NO_LABEL;
-    if (self->share)
-        spi_share_label(self->share, first / width, label + ranks->own.first);
-    spi_fetch(ranks, label);
-    *status = spi_agree(ranks, self->share ? spi_share_finish(self->share, label) : SP_STATUS_OK);
-    self->seen_nodes = self->share ? self->share->seen_nodes : 0;
-    PetscFunctionReturn(0);
-}
-
-static PetscErrorCode connect(level *self)
-{
-    const spi_share *share = self->share;
-    const int width = self->slots.width;
-    PetscInt *name;
-    IS seen;
-    PetscFunctionBegin;
-    PetscCall(PetscMalloc1(self->seen_nodes + 1, &name));
-    for (int32_t v = 0; v < self->seen_nodes; v++)
-        name[v] = (PetscInt)share->name[v];
-    PetscCall(
-        ISCreateBlock(PETSC_COMM_SELF, width, self->seen_nodes, name, PETSC_OWN_POINTER, &seen));
-    PetscCall(VecCreateSeq(PETSC_COMM_SELF, self->seen_nodes * width, &self->seen));
-    PetscCall(VecScatterCreate(self->b, seen, self->seen, NULL, &self->scatter));
-    PetscCall(ISDestroy(&seen));
-    PetscFunctionReturn(0);
-}
-
-/* b = the sum of what the ranks have in `seen`. */
-static PetscErrorCode sum_seen(const level *self)
-{
-    PetscFunctionBegin;
-    PetscCall(VecSet(self->b, 0));
-    PetscCall(VecScatterBegin(self->scatter, self->seen, self->b, ADD_VALUES, SCATTER_REVERSE));
-    PetscCall(VecScatterEnd(self->scatter, self->seen, self->b, ADD_VALUES, SCATTER_REVERSE));
-    PetscFunctionReturn(0);
-}
-
-/* A row gets room for the terms of all ranks, as if none of them overlapped. */
-static PetscErrorCode allocate_coarse(const level *self, Mat *coarse)
-{
-    const int width = self->slots.width;
-    PetscInt rows, total, *inside, *outside;
-    PetscScalar *length;
-    PetscFunctionBegin;
-    PetscCall(VecGetArrayWrite(self->seen, &length));
-    for (int32_t v = 0; v < self->seen_nodes; v++) {
-        const int32_t blocks = spi_share_coarse_row(self->share, v, NULL, NULL);
-        for (int s = 0; s < width; s++)
-            length[v * width + s] = blocks * width;
-    }
-    PetscCall(VecRestoreArrayWrite(self->seen, &length));
-    PetscCall(sum_seen(self));
-    PetscCall(VecGetLocalSize(self->b, &rows));
-    PetscCall(VecGetSize(self->b, &total));
-    PetscCall(PetscMalloc2(rows + 1, &inside, rows + 1, &outside));
-    PetscCall(VecGetArray(self->b, &length));
-    for (PetscInt i = 0; i < rows; i++) {
-        inside[i] = PetscMin((PetscInt)length[i], rows);
-        outside[i] = PetscMin((PetscInt)length[i], total - rows);
-    }
-    PetscCall(VecRestoreArray(self->b, &length));
-    PetscCall(
-        MatCreateAIJ(self->part->comm, rows, rows, total, total, 0, inside, 0, outside, coarse));
-    PetscCall(PetscFree2(inside, outside));
-    PetscFunctionReturn(0);
-}
-
-static PetscErrorCode assemble_coarse(const level *self, Mat *coarse)
-{
-    const spi_share *share = self->share;
-    const int width = self->slots.width;
-    PetscInt *column, row[SPI_WIDEST_BLOCK], rows;
-    PetscScalar *value;
-    int64_t *name;
-    PetscFunctionBegin;
-    PetscCall(allocate_coarse(self, coarse));
-    PetscCall(MatSetOption(*coarse, MAT_ROW_ORIENTED, PETSC_FALSE));
-    const size_t most = (size_t)self->seen_nodes * (size_t)width + 1;
-    PetscCall(PetscMalloc3(most, &name, most, &column, most * SPI_WIDEST_BLOCK, &value));
-    for (int32_t v = 0; v < self->seen_nodes; v++) {
-        const int32_t columns = width * spi_share_coarse_row(share, v, name, value);
-        for (int s = 0; s < width; s++)
-            row[s] = (PetscInt)share->name[v] * width + s;
-        for (int32_t c = 0; c < columns; c++)
-            column[c] = (PetscInt)name[c / width] * width + c % width;
-        PetscCall(MatSetValues(*coarse, width, row, columns, column, value, ADD_VALUES));
-    }
-    PetscCall(PetscFree3(name, column, value));
-    PetscCall(MatAssemblyBegin(*coarse, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(*coarse, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatSetOption(*coarse, MAT_ROW_ORIENTED, PETSC_TRUE));
-
-    /* The slots of Dirichlet values are empty. */
-    PetscCall(MatGetDiagonal(*coarse, self->b));
-    PetscCall(VecGetLocalSize(self->b, &rows));
-    PetscCall(VecGetArray(self->b, &value));
-    for (PetscInt i = 0; i < rows; i++)
-        value[i] = value[i] == 0;
-    PetscCall(VecRestoreArray(self->b, &value));
-    PetscCall(MatDiagonalSet(*coarse, self->b, ADD_VALUES));
-    PetscFunctionReturn(0);
-}
-
-/* b = R r; or with `transpose` P' r - (K P)' z. */
-static PetscErrorCode restrict_residual(const level *self, bool transpose, Vec r, Vec z)
-{
-    const PetscScalar *residual, *smoothed = NULL;
-    PetscScalar *coarse;
-    PetscFunctionBegin;
-    PetscCall(VecGetArrayRead(r, &residual));
-    if (transpose)
-        PetscCall(VecGetArrayRead(z, &smoothed));
-    PetscCall(VecGetArrayWrite(self->seen, &coarse));
-    if (self->share)
-        spi_share_restrict(self->share, transpose, residual, smoothed, coarse);
-    PetscCall(VecRestoreArrayWrite(self->seen, &coarse));
-    if (transpose)
-        PetscCall(VecRestoreArrayRead(z, &smoothed));
-    PetscCall(VecRestoreArrayRead(r, &residual));
-    PetscCall(sum_seen(self));
-    PetscFunctionReturn(0);
-}
-
-static PetscErrorCode factor_coarse(level *self, multigrid *all, Mat coarse, sp_status *status)
+static PetscErrorCode factor_coarse(spi_petsc_level *self, multigrid *all, Mat coarse,
+                                    sp_status *status)
 {
     PetscFunctionBegin;
     PetscCall(spi_pressure_shift(self->saddle, SPI_COARSEST_SHIFT, self->rest));
-    PetscCall(restrict_residual(self, false, self->rest, NULL));
+    PetscCall(spi_petsc_level_restrict(self, false, self->rest, NULL));
     PetscCall(MatDiagonalSet(coarse, self->b, ADD_VALUES));
     PetscCall(spi_ksp_factor(all->base.builder->pc, "coarse", coarse, &self->ksp, status));
     PetscCall(spi_ksp_note_varying(self->ksp, &all->base.rung.varying));
@@ -221,7 +29,7 @@ static PetscErrorCode factor_coarse(level *self, multigrid *all, Mat coarse, sp_
 }
 
 /* The fields of a coarse level are the slots. */
-static PetscErrorCode assemble_next(level *self, Mat coarse, sp_status *status)
+static PetscErrorCode assemble_next(spi_petsc_level *self, Mat coarse, sp_status *status)
 {
     spi_petsc_fields fields = {.count = self->slots.width, .has_roles = true};
     PetscInt rows;
@@ -235,7 +43,7 @@ static PetscErrorCode assemble_next(level *self, Mat coarse, sp_status *status)
     for (PetscInt i = 0; i < rows; i++)
         fields.of_row[i] = (int32_t)(i % fields.count);
     PetscCall(PetscNew(&self->next));
-    level *next = self->next;
+    spi_petsc_level *next = self->next;
     SPI_CALL(PETSC_COMM_SELF, sp_system_create(&next->system));
     SPI_CALL(PETSC_COMM_SELF, sp_system_set_options(next->system, "nullspace=none"));
     PetscCall(spi_petsc_assemble(next->system, &(spi_petsc_input){coarse, &fields}, status));
@@ -247,34 +55,15 @@ static PetscErrorCode assemble_next(level *self, Mat coarse, sp_status *status)
     PetscFunctionReturn(0);
 }
 
-static PetscErrorCode clear(level *self)
-{
-    Vec *vectors[] = {&self->rest, &self->update, &self->b, &self->x, &self->seen};
-    PetscFunctionBegin;
-    if (self->next)
-        PetscCall(clear(self->next));
-    PetscCall(PetscFree(self->next));
-    spi_share_destroy(self->share);
-    spi_pool_free(&self->pool);
-    PetscCall(KSPDestroy(&self->ksp));
-    PetscCall(VecScatterDestroy(&self->scatter));
-    for (int k = 0; k < SPI_COUNT(vectors); k++)
-        PetscCall(VecDestroy(vectors[k]));
-    sp_system_destroy(self->system);
-    PetscFunctionReturn(0);
-}
-
 /* A coarse level that cannot be coarsened in its turn is factored too. */
-static PetscErrorCode descend(level *self, multigrid *all, double beta, sp_status *status)
+static PetscErrorCode descend(spi_petsc_level *self, multigrid *all, double beta, sp_status *status)
 {
     PetscInt size;
     Mat coarse;
     PetscFunctionBegin;
-    PetscCall(coarsen(self, all, beta, status));
+    PetscCall(spi_petsc_level_coarsen(self, &all->settings, beta, &coarse, status));
     if (*status != SP_STATUS_OK)
         PetscFunctionReturn(0);
-    PetscCall(connect(self));
-    PetscCall(assemble_coarse(self, &coarse));
     PetscCall(VecGetSize(self->b, &size));
     if ((double)size > fmax(all->coarsest, LEAST_SHARE * self->saddle->ranks->count) &&
         size < self->saddle->own.total) {
@@ -287,7 +76,7 @@ static PetscErrorCode descend(level *self, multigrid *all, double beta, sp_statu
             PetscCall(PetscInfo(all->base.builder->pc,
                                 "splitprec: a coarse level is factored, since %s\n",
                                 sp_status_message()));
-            PetscCall(clear(self->next));
+            PetscCall(spi_petsc_level_clear(self->next));
             PetscCall(PetscFree(self->next));
         }
     }
@@ -309,82 +98,15 @@ static PetscErrorCode analyse(spi_petsc_rung *rung, sp_status *status)
                                           .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
                                           .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE)};
     self->coarsest = spi_coarsest_size(&self->settings, rung->saddle->entries);
-    self->finest = (level){.saddle = rung->saddle, .part = rung->part};
+    self->finest = (spi_petsc_level){.saddle = rung->saddle, .part = rung->part};
     PetscCall(descend(&self->finest, self, spi_spec_number(spec, SPI_BETA), status));
     *status = *status == SP_STATUS_SINGULAR ? SP_STATUS_UNSUITABLE : *status;
     PetscFunctionReturn(0);
 }
 
-static sp_status smooth_subdomain(void *context, double *x, bool transpose)
-{
-    const level *self = context;
-    if (self->share)
-        spi_share_smooth(self->share, transpose, x);
-    else
-        spi_unweigh((spi_space){self->saddle->k->rows, 1}, self->saddle->weight, x, x);
-    return SP_STATUS_OK;
-}
-
-/* z += S r, or with its transpose. */
-static PetscErrorCode smooth(const level *self, Vec r, Vec z, bool transpose)
-{
-    return spi_subdomain_solve(self->part, smooth_subdomain, (void *)self, r, z, transpose);
-}
-
-static PetscErrorCode cycle(const level *self, Vec r, Vec z, PetscBool transpose);
-
-/* Solves for x, and adds its interpolation to z. Unless `transpose`, rest = r - K P x. */
-static PetscErrorCode correct(const level *self, Vec r, Vec z, bool transpose)
-{
-    const PetscScalar *coarse, *residual;
-    PetscScalar *update, *rest;
-    PetscFunctionBegin;
-    PetscCall(self->next ? cycle(self->next, self->b, self->x, (PetscBool)transpose)
-                         : (transpose ? KSPSolveTranspose : KSPSolve)(self->ksp, self->b, self->x));
-    PetscCall(VecScatterBegin(self->scatter, self->x, self->seen, INSERT_VALUES, SCATTER_FORWARD));
-    PetscCall(VecScatterEnd(self->scatter, self->x, self->seen, INSERT_VALUES, SCATTER_FORWARD));
-    if (!self->share) {
-        PetscCall(VecCopy(r, self->rest));
-        PetscFunctionReturn(0);
-    }
-    PetscCall(VecGetArrayRead(self->seen, &coarse));
-    PetscCall(VecGetArrayRead(r, &residual));
-    PetscCall(VecGetArrayWrite(self->update, &update));
-    PetscCall(VecGetArray(self->rest, &rest));
-    spi_share_interpolate(self->share, transpose, coarse, residual, update, rest);
-    PetscCall(VecRestoreArray(self->rest, &rest));
-    PetscCall(VecRestoreArrayWrite(self->update, &update));
-    PetscCall(VecRestoreArrayRead(r, &residual));
-    PetscCall(VecRestoreArrayRead(self->seen, &coarse));
-    PetscCall(VecAXPY(z, 1, self->update));
-    PetscFunctionReturn(0);
-}
-
-static PetscErrorCode cycle(const level *self, Vec r, Vec z, PetscBool transpose)
-{
-    const bool twice = self->system != NULL;
-    PetscFunctionBegin;
-    PetscCall(VecSet(z, 0));
-    if (twice || transpose)
-        PetscCall(smooth(self, r, z, transpose));
-    if (twice && !transpose) {
-        PetscCall(MatResidual(self->part->k, r, z, self->rest));
-        r = self->rest;
-    }
-    PetscCall(restrict_residual(self, transpose, r, z));
-    PetscCall(correct(self, r, z, transpose));
-    if (twice && transpose) {
-        PetscCall(MatMultTranspose(self->part->k, z, self->rest));
-        PetscCall(VecAYPX(self->rest, -1, r));
-    }
-    if (twice || !transpose)
-        PetscCall(smooth(self, self->rest, z, transpose));
-    PetscFunctionReturn(0);
-}
-
 static PetscErrorCode apply(spi_petsc_rung *rung, Vec r, Vec z, PetscBool transpose)
 {
-    return cycle(&((multigrid *)rung)->finest, r, z, transpose);
+    return spi_petsc_level_cycle(&((multigrid *)rung)->finest, r, z, transpose);
 }
 
 static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
@@ -393,7 +115,8 @@ static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
     PetscFunctionBegin;
     PetscCall(PetscViewerASCIIPrintf(
         viewer, "  method: rmgss under distributed multigrid, with coarse levels of:\n"));
-    for (const level *self = &((const multigrid *)rung)->finest; self; self = self->next) {
+    for (const spi_petsc_level *self = &((const multigrid *)rung)->finest; self;
+         self = self->next) {
         PetscCall(VecGetSize(self->b, &size));
         PetscCall(PetscViewerASCIIPrintf(viewer, "    %" PetscInt_FMT " unknowns, %s\n", size,
                                          self->next ? "smoothed" : "factored"));
@@ -403,7 +126,7 @@ static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
 
 static PetscErrorCode release(spi_petsc_rung *rung)
 {
-    return clear(&((multigrid *)rung)->finest);
+    return spi_petsc_level_clear(&((multigrid *)rung)->finest);
 }
 
 static bool takes(const spi_spec *spec)
