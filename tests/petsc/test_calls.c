@@ -123,6 +123,20 @@ TEST(a_reused_set_up_solves_the_new_matrix)
     }
 }
 
+TEST(a_reused_set_up_that_is_useless_is_replaced)
+{
+    const specimen easy = model_darcy(20, 1), m = model_darcy(20, 1);
+    for (int j = 0; m.field[j] == 0; j++)
+        AT(m.k, j, j) *= pow(10, 5 + 5 * uniform());
+    const spread s = spread_specimen(easy, true, 2);
+    Mat other = mat_like(&s, m);
+    KSP ksp = ksp_of(mat_of(&s), &s, "-pc_splitprec_krylov restart=5");
+    expect_solves(ksp, easy, false, "the first matrix");
+    CHECK(KSPSetReusePreconditioner(ksp, PETSC_TRUE));
+    CHECK(KSPSetOperators(ksp, other, other));
+    expect_solves(ksp, m, false, "a very different one");
+}
+
 static PetscErrorCode multiply_inner(Mat shell, Vec x, Vec y)
 {
     Mat inner;
@@ -246,9 +260,15 @@ TEST(inside_block_jacobi_and_schwarz)
     const specimen regular = flow();
     const spread whole = spread_specimen(regular, false, 0);
     expect_solves(ksp_of(mat_of(&whole), NULL,
-                         "-pc_type redundant -redundant_pc_type splitprec "
-                         "-redundant_pc_splitprec_spec schur_triangular"),
-                  regular, false, "a redundant solve");
+                         "-pc_type bjacobi -pc_bjacobi_blocks 1 -sub_ksp_type preonly -sub_pc_type "
+                         "splitprec -sub_pc_splitprec_spec schur_triangular"),
+                  regular, false, "a single block");
+
+    /* A redundant solver has the whole system, so its failure counts. */
+    const spread contradiction = spread_specimen(model_contradiction(1), false, 0);
+    assert_null(solved_by(
+        ksp_of(mat_of(&contradiction), NULL, "-pc_type redundant -redundant_pc_type splitprec"),
+        contradiction.b, false));
 }
 
 TEST(a_host_that_traps_may_solve_for_zero)
@@ -364,6 +384,7 @@ TEST(a_large_shell_is_refused_by_name)
 
 RUN_ON_RANKS(ON_RANKS(a_block_of_vectors_is_solved),
              ON_RANKS(a_reused_set_up_solves_the_new_matrix),
+             ON_RANKS(a_reused_set_up_that_is_useless_is_replaced),
              ON_RANKS(the_operator_is_solved_and_not_the_preconditioning_matrix),
              ON_RANKS(options_take_effect_at_the_next_solve),
              ON_RANKS(our_test_takes_the_absolute_tolerance),

@@ -7,12 +7,11 @@
 #include <petsc/private/matimpl.h>
 #include <string.h>
 
-/* PETSc's preconditioners indent the solvers inside them, and add one of these to their prefix. An
- * indent alone does not tell, since the KSP of a SNES has one too. */
+/* PETSc's preconditioners that solve parts of a system indent the solvers inside them, and add one
+ * of these to their prefix. An indent alone does not tell, since the KSP of a SNES has one too. */
 static PetscErrorCode is_nested(PC pc, bool *nested)
 {
-    static const char *const marks[] = {"sub_",       "fieldsplit_", "mg_coarse_",
-                                        "mg_levels_", "redundant_",  "telescope_"};
+    static const char *const marks[] = {"sub_", "fieldsplit_", "mg_coarse_", "mg_levels_"};
     const char *prefix;
     PetscInt indent;
     PetscFunctionBegin;
@@ -50,6 +49,21 @@ static sp_status solve(PC pc, const double *b, double *x, bool transpose)
     spi_plugin_bind(pc, state->solver);
     spi_clear(spi_saddle_space(state->system->saddle, 1), x);
     return sp_krylov_solve_many(state->solver, 1, 0, b, x, transpose ? SP_FLAG_TRANSPOSE : 0);
+}
+
+/* The library keeps to a set-up for another matrix, however slow it is. Rather than fail, `auto`
+ * here makes one for the matrix at hand, unless the host has limited the steps. */
+static sp_status solve_outermost(PC pc, const double *b, double *x, bool transpose)
+{
+    spi_plugin_state *state = &((spi_plugin *)pc->data)->state;
+    const sp_status status = solve(pc, b, x, transpose);
+    if (status != SP_STATUS_NOT_CONVERGED || state->product || !spi_prec_is_auto(state->prec) ||
+        state->prec->active.request.saddle == state->system->saddle ||
+        spi_options_given(&state->solver->options, SPI_KRYLOV_MAX_ITERATIONS))
+        return status;
+    state->builder.schwarz_for = -1;
+    SPI_TRY(sp_prec_setup(state->prec));
+    return solve(pc, b, x, transpose);
 }
 
 /* Inside another preconditioner the outer KSP is the judge, and a block may well be singular. What
@@ -123,7 +137,7 @@ static PetscErrorCode apply(PC pc, Vec r, Vec z, bool transpose, bool solves)
         const double *b = spi_plugin_array(in);
         double *x = spi_plugin_array(out);
         status = !solves ? precondition(state, b, x, transpose)
-                         : (nested ? solve_nested : solve)(pc, b, x, transpose);
+                         : (nested ? solve_nested : solve_outermost)(pc, b, x, transpose);
         /* So that a KSP of the host's, too, finds the solution that has no part in the null space.
          */
         if (status == SP_STATUS_OK && self->caller.role == SPI_KSP_ITERATES && !nested &&
