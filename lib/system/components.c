@@ -81,10 +81,12 @@ static bool are_near(const spi_saddle *saddle, int32_t i, int32_t j)
     return close;
 }
 
-/* Tries the guess on a sample of nodes: the components are *alike* if they have the same
- * neighbours there, and *collocated* if they are also near the same pressures, or if the
- * other unknowns are as many for each node. */
-static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike, bool *collocated)
+/* For components that have the same neighbours, that they also lie at the same nodes: the other
+ * unknowns are as many for each node; or they are near the same pressures. */
+typedef enum { NONE, BY_COUNT, BY_PRESSURES } evidence;
+
+/* Tries the guess on a sample of nodes. */
+static evidence examine(const spi_saddle *saddle, const pairing *guess)
 {
     enum { TRIED, SAME, TOUCHING, TALLIES };
     double tally[TALLIES] = {0};
@@ -111,9 +113,11 @@ static void examine(const spi_saddle *saddle, const pairing *guess, bool *alike,
     }
     spi_reduce(saddle->ranks, SPI_SUM, TALLIES, tally);
     const int64_t rest = saddle->own.total - guess->all_velocities;
-    *alike = tally[TRIED] > 0 && tally[SAME] >= 0.7 * tally[TRIED];
-    *collocated =
-        tally[TRIED] > 0 && (tally[TOUCHING] >= 0.3 * tally[TRIED] || rest % own.total == 0);
+    if (tally[TRIED] == 0 || tally[SAME] < 0.7 * tally[TRIED])
+        return NONE;
+    return tally[TOUCHING] >= 0.3 * tally[TRIED] ? BY_PRESSURES
+           : rest % own.total == 0               ? BY_COUNT
+                                                 : NONE;
 }
 
 /* Pairs the k-th unknowns of the components, counted over `ranks`, or with NULL in the subdomain.
@@ -206,20 +210,18 @@ static void label_components(spi_saddle *saddle, pairing *guess, int components,
     saddle->components = guess->components = components;
 }
 
-static bool is_paired(const spi_saddle *saddle, pairing *guess)
+static evidence try_in_order(const spi_saddle *saddle, pairing *guess)
 {
-    bool alike = false, collocated = false;
-    if (guess->components > 1 && guess->all_velocities > 0 &&
-        pair_in_order(saddle, saddle->ranks, guess))
-        examine(saddle, guess, &alike, &collocated);
-    return alike && collocated;
+    return guess->components > 1 && guess->all_velocities > 0 &&
+                   pair_in_order(saddle, saddle->ranks, guess)
+               ? examine(saddle, guess)
+               : NONE;
 }
 
 /* For components that are each numbered in their own way: those of a node touch the same pressures.
  */
 static sp_status pair_by_pressures(const spi_saddle *saddle, pairing *guess, bool *paired)
 {
-    bool alike, collocated;
     if (guess->all_velocities == 0 || !spi_all(saddle->ranks, pair_in_order(saddle, NULL, guess)))
         return SP_STATUS_OK;
     for (int c = 1; c < guess->components; c++) {
@@ -229,22 +231,27 @@ static sp_status pair_by_pressures(const spi_saddle *saddle, pairing *guess, boo
         for (int32_t v = 0; v < guess->nodes; v++)
             guess->node_of[member[v]] = v;
     }
-    examine(saddle, guess, &alike, &collocated);
-    *paired = alike && collocated;
+    *paired = examine(saddle, guess) != NONE;
     return SP_STATUS_OK;
 }
 
-/* Tries equal runs and interleavings of three and of two. */
+/* Tries equal runs and interleavings of three and of two. On a regular mesh one half of it passes
+ * for a second component by count, so that is accepted only if the pressures speak for no guess. */
 static bool detect_components(spi_saddle *saddle, pairing *guess)
 {
-    for (int interleaved = 0; interleaved < 2; interleaved++)
-        for (int components = 3; components > 1; components--) {
-            if (guess->all_velocities % components != 0)
-                continue;
-            label_components(saddle, guess, components, interleaved);
-            if (is_paired(saddle, guess))
-                return true;
-        }
+    for (evidence wanted = BY_PRESSURES, best = wanted; wanted != NONE; wanted = best) {
+        best = NONE;
+        for (int interleaved = 0; interleaved < 2; interleaved++)
+            for (int components = 3; components > 1; components--) {
+                if (guess->all_velocities % components != 0)
+                    continue;
+                label_components(saddle, guess, components, interleaved);
+                const evidence found = try_in_order(saddle, guess);
+                if (found == wanted)
+                    return true;
+                best = found == NONE ? best : found;
+            }
+    }
     label_components(saddle, guess, 1, false);
     return false;
 }
@@ -330,7 +337,7 @@ sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected)
         label_components(saddle, &guess, dim, false);
     bool paired =
         saddle->components > 1 || dim > 0
-            ? is_paired(saddle, &guess)
+            ? try_in_order(saddle, &guess) != NONE
             : detect_components(saddle, &guess) ||
                   (detected && guess.all_velocities > 1 &&
                    guess.all_velocities < saddle->own.total && detect_with_pin(saddle, &guess));

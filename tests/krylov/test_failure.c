@@ -123,6 +123,19 @@ TEST(constant_velocities_in_periodic_flow)
             AT(m.k, i, j) *= m.field[i] + m.field[j] != 1;
     const specimen shuffled = model_permuted(m, random_permutation(m.k.n));
     assert_true(system_number(system_of_dense(shuffled.k, NULL), "nullity") == 3);
+
+    /* Cell by cell, the two halves of a larger torus look like two components. */
+    enum { SIDE = 16, CELLS = SIDE * SIDE };
+    const specimen torus = model_staggered(SIDE, true, 1, 1);
+    int32_t *place = TEMPORARY(int32_t, torus.k.n);
+    for (int j = 0; j < torus.k.n; j++) {
+        place[j] =
+            3 * (j / CELLS == 1 ? j % SIDE * SIDE + j % CELLS / SIDE : j % CELLS) + j / CELLS;
+        for (int i = 0; i < torus.k.n; i++)
+            AT(torus.k, i, j) *= torus.field[i] + torus.field[j] != 1;
+    }
+    assert_true(system_number(system_of_dense(model_permuted(torus, place).k, NULL), "nullity") ==
+                3);
 }
 
 /* The trial's random vectors hardly see the few modes that single precision gets wrong here. */
