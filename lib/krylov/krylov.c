@@ -64,6 +64,12 @@ void spi_krylov_demand(sp_krylov *krylov)
     krylov->is_demanding = true;
 }
 
+void spi_krylov_default_rtol(sp_krylov *krylov, double rtol)
+{
+    if (!spi_options_given(&krylov->options, SPI_KRYLOV_RTOL))
+        krylov->options.value[SPI_KRYLOV_RTOL].number = rtol;
+}
+
 sp_status sp_krylov_set_monitor(sp_krylov *krylov, sp_monitor_fn monitor, void *context)
 {
     SPI_REQUIRE(krylov);

@@ -64,6 +64,8 @@ void spi_krylov_set_product(sp_krylov *krylov, spi_operator product);
 /* And for a host that has asked for our judgement of its iterates: any method gets the full rule,
  * and round-off is enough whatever the rtol. */
 void spi_krylov_demand(sp_krylov *krylov);
+/* Replaces the default, which unlike a host's own rtol gives way to round-off. */
+void spi_krylov_default_rtol(sp_krylov *krylov, double rtol);
 
 sp_status spi_krylov_space(const sp_krylov *krylov, spi_space *space);
 int spi_krylov_threads(const sp_krylov *krylov);

@@ -1,6 +1,8 @@
 /* No way of calling the plug-in reports success on a wrong x. */
 #include "harness.h"
 
+#include <petscsnes.h>
+
 static specimen flow(void)
 {
     return model_of("cavity grid=8 viscosity=0.1");
@@ -227,14 +229,8 @@ TEST(an_attached_null_space_is_used)
     assert_true(x && residual_of(&s.k, m.b, x) < 1e-8 && fabs(x[last] - x[twin]) < 1e-9);
 }
 
-/* The blocks of an enclosed flow are singular, and their right-hand sides inconsistent. */
-TEST(inside_block_jacobi_and_schwarz)
+static spread cell_by_cell(void)
 {
-    const char *const outer[] = {"-pc_type bjacobi -pc_bjacobi_local_blocks 3",
-                                 "-pc_type asm -pc_asm_local_blocks 2"},
-                      *const specs[] = {
-                          "auto", "rmgss",
-                          "\"rmgss beta=0.1\" -sub_pc_splitprec_krylov max_iterations=2"};
     const specimen staggered = model_staggered(8, false, 1, 1);
     const int n = staggered.k.n;
     /* Each cell's pressure follows the faces on its low sides. */
@@ -246,14 +242,26 @@ TEST(inside_block_jacobi_and_schwarz)
     const specimen m = model_permuted(staggered, place);
     spread s = spread_specimen(m, false, 0);
     s.cut = even_cuts(n);
+    return s;
+}
+
+/* The blocks of an enclosed flow are singular, and their right-hand sides inconsistent. */
+TEST(inside_block_jacobi_and_schwarz)
+{
+    const char *const outer[] = {"-pc_type bjacobi -pc_bjacobi_local_blocks 3",
+                                 "-pc_type asm -pc_asm_local_blocks 2"},
+                      *const specs[] = {
+                          "auto", "rmgss",
+                          "\"rmgss beta=0.1\" -sub_pc_splitprec_krylov max_iterations=2"};
+    const spread s = cell_by_cell();
     for (int k = 0; k < COUNT(outer) * COUNT(specs); k++) {
         KSP ksp = ksp_of(mat_of(&s), NULL,
                          text("-ksp_type fgmres -ksp_rtol 1e-8 "
                               "-ksp_gmres_restart 200 -ksp_max_it 200 %s "
                               "-sub_pc_type splitprec -sub_pc_splitprec_spec %s",
                               outer[k % 2], specs[k / 2]));
-        const double *x = solved_by(ksp, m.b, false);
-        EXPECT(x && residual_of(&s.k, m.b, x) < 1e-7, "%s with %s", outer[k % 2], specs[k / 2]);
+        const double *x = solved_by(ksp, s.b, false);
+        EXPECT(x && residual_of(&s.k, s.b, x) < 1e-7, "%s with %s", outer[k % 2], specs[k / 2]);
     }
 
     /* A block that can be solved still is. */
@@ -269,6 +277,89 @@ TEST(inside_block_jacobi_and_schwarz)
     assert_null(solved_by(
         ksp_of(mat_of(&contradiction), NULL, "-pc_type redundant -redundant_pc_type splitprec"),
         contradiction.b, false));
+}
+
+static spread cavity(double leak)
+{
+    const spread s = spread_problem(generated("cavity grid=16 viscosity=0.1"));
+    double *b = TEMPORARY(double, s.k.rows);
+    for (int32_t i = 0; i < s.k.rows; i++)
+        b[i] = s.b[i] + leak * (s.field[i] == 2);
+    return (spread){s.k, b, s.field, s.cut};
+}
+
+static double mean_pressure(const spread *s, const double *x)
+{
+    double sum = 0, count = 0;
+    for (int32_t i = 0; i < s->k.rows; i++) {
+        sum += s->field[i] == 2 ? x[i] : 0;
+        count += s->field[i] == 2;
+    }
+    return sum / count;
+}
+
+TEST(a_ksp_that_iterates_on_enclosed_flow)
+{
+    const spread sound = cavity(0), leaky = cavity(1e-2);
+    for (int stop = 0; stop < 2; stop++) {
+        KSP ksp = ksp_of(
+            mat_of(&sound), &sound,
+            text("-ksp_type richardson -ksp_rtol 1e-8 -ksp_max_it 20 -pc_splitprec_stop %d", stop));
+        assert_null(solved_by(ksp, leaky.b, false));
+        const double *x = solved_by(ksp, sound.b, false);
+        assert_true(x && residual_of(&sound.k, sound.b, x) < 1e-7 &&
+                    fabs(mean_pressure(&sound, x)) < 1e-12);
+    }
+    /* Without a norm our test looks at once, and names the leak. */
+    KSP ksp = ksp_of(mat_of(&sound), &sound,
+                     "-ksp_type gmres -ksp_norm_type none -ksp_max_it 20 -pc_splitprec_stop");
+    assert_null(solved_by(ksp, leaky.b, false));
+    assert_non_null(strstr(view_of(ksp), "inconsistent"));
+    assert_non_null(solved_by(ksp, sound.b, false));
+}
+
+/* BiCGStab needs that. */
+TEST(the_solves_of_blocks_are_linear)
+{
+    const spread s = cell_by_cell();
+    Mat k = mat_of(&s);
+    PC pc = pc_of(ksp_of(k, NULL,
+                         "-pc_type bjacobi -pc_bjacobi_local_blocks 2 -sub_ksp_type preonly "
+                         "-sub_pc_type splitprec -sub_pc_splitprec_spec schur_triangular"));
+    Vec r[3] = {vec_of(k, s.b), vec_of(k, random_vector(s.k.rows)), vec_of(k, NULL)}, z[3];
+    CHECK(VecWAXPY(r[2], 1, r[0], r[1]));
+    for (int v = 0; v < 3; v++)
+        CHECK(PCApply(pc, r[v], z[v] = vec_of(k, NULL)));
+    CHECK(VecAXPY(z[0], 1, z[1]));
+    const double gap = distance(s.k.rows, gathered(z[0]), gathered(z[2]));
+    EXPECT(gap < 2e-10, "the sum is off by %.1e", gap);
+}
+
+/* That is PETSc's default for a block that spans ranks. */
+TEST(a_singular_block_may_have_a_ksp_that_iterates)
+{
+    const spread s = cell_by_cell();
+    KSP ksp =
+        ksp_of(mat_of(&s), NULL,
+               "-ksp_type fgmres -ksp_rtol 1e-8 -ksp_max_it 200 -ksp_gmres_restart 200 -pc_type "
+               "bjacobi -pc_bjacobi_local_blocks 3 -sub_ksp_type gmres -sub_pc_type splitprec");
+    const double *x = solved_by(ksp, s.b, false);
+    assert_true(x && residual_of(&s.k, s.b, x) < 1e-7);
+}
+
+/* Its prefix is that of a block. */
+TEST(the_ksp_of_a_snes_is_outermost)
+{
+    const spread s = cavity(1e-2);
+    Mat k = mat_of(&s);
+    SNES snes;
+    KSP ksp;
+    CHECK(SNESCreate(PETSC_COMM_WORLD, &snes));
+    CHECK(SNESSetOptionsPrefix(kept_object(snes), "sub_"));
+    CHECK(SNESGetKSP(snes, &ksp));
+    CHECK(KSPSetOperators(ksp, k, k));
+    set_options(ksp, "-sub_ksp_type preonly -sub_pc_type splitprec");
+    assert_null(solved_by(ksp, s.b, false));
 }
 
 TEST(a_host_that_traps_may_solve_for_zero)
@@ -389,5 +480,9 @@ RUN_ON_RANKS(ON_RANKS(a_block_of_vectors_is_solved),
              ON_RANKS(options_take_effect_at_the_next_solve),
              ON_RANKS(our_test_takes_the_absolute_tolerance),
              ON_RANKS(an_attached_null_space_is_used), ON_RANKS(inside_block_jacobi_and_schwarz),
+             ON_RANKS(a_ksp_that_iterates_on_enclosed_flow),
+             ON_RANKS(the_solves_of_blocks_are_linear),
+             ON_RANKS(a_singular_block_may_have_a_ksp_that_iterates),
+             ON_RANKS(the_ksp_of_a_snes_is_outermost),
              ON_RANKS(a_host_that_traps_may_solve_for_zero), ON_RANKS(any_matrix_that_multiplies),
              ON_RANKS(a_large_shell_is_refused_by_name))

@@ -68,6 +68,12 @@ PetscErrorCode sp_petsc_converged(KSP ksp, PetscInt step, PetscReal residual,
         if (status == SP_STATUS_NOT_CONVERGED)
             PetscFunctionReturn(0);
     }
+    /* That is no failure of the PC, which PETSc would hold against the next solve too. */
+    if (status == SP_STATUS_INCONSISTENT) {
+        PetscCall(PetscStrncpy(state->failure, sp_status_message(), sizeof state->failure));
+        *reason = KSP_DIVERGED_BREAKDOWN;
+        PetscFunctionReturn(0);
+    }
     PetscCall(spi_plugin_report(ksp->pc, status, false));
     if (status != SP_STATUS_OK)
         *reason = KSP_DIVERGED_PC_FAILED;

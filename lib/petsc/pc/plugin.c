@@ -47,7 +47,7 @@ static PetscErrorCode view(PC pc, PetscViewer viewer)
                                      self->options.spec));
     if (state->ready)
         PetscCall(view_method(state->prec, viewer));
-    if (state->ready && state->solver)
+    if (state->ready && state->latest && state->latest == state->solver)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  iterations: %" PRId64 "\n",
                                          state->solver->outcome.steps));
     if (state->ready && state->latest)

@@ -28,7 +28,7 @@ typedef struct {
     sp_system *system;
     sp_prec *prec;
     sp_krylov *solver, *judge; /* once they are needed */
-    const sp_krylov *latest;   /* of those two to have been used */
+    const sp_krylov *latest;   /* of those two to have reached a verdict on this solve */
     spi_petsc_builder builder; /* on several ranks */
     /* The matrix that the system was last assembled from. */
     PetscObjectId id;
@@ -42,6 +42,7 @@ typedef struct {
 /* The KSP that is at work, between its presolve and its postsolve. */
 typedef struct {
     enum { SPI_NO_KSP, SPI_KSP_ITERATES, SPI_KSP_APPLIES_ONCE } role;
+    bool is_driven; /* by a SNES or the like, which hooks itself in */
     /* Its own convergence test, while ours stands in. */
     PetscErrorCode (*converged)(KSP, PetscInt, PetscReal, KSPConvergedReason *, void *);
 } spi_plugin_caller;

@@ -46,6 +46,7 @@ PetscErrorCode spi_plugin_report(PC pc, sp_status status, bool in_setup)
     PetscCall(PetscInfo(pc, "splitprec: %s\n", sp_status_message()));
     PetscCall(PetscStrncpy(state->failure, sp_status_message(), sizeof state->failure));
     pc->failedreason = reason;
+    state->latest = status == SP_STATUS_BAD_ARGUMENT ? NULL : state->latest;
     PetscFunctionReturn(0);
 }
 
