@@ -1,5 +1,6 @@
-/* What PETSc calls. setup.c gives the library its matrices, apply.c applies and solves, converged.c
- * judges a KSP's iterates, options.c takes the host's settings, and plugin.c is the PC's life. */
+/* What PETSc calls. setup.c gives the library its matrices, apply.c takes vectors to solve.c,
+ * caller.c keeps track of the KSP, converged.c judges its iterates, options.c takes the host's
+ * settings, and plugin.c is the PC's life. */
 #ifndef SPI_PLUGIN_H
 #define SPI_PLUGIN_H
 
@@ -73,6 +74,22 @@ PetscErrorCode spi_plugin_apply(PC pc, Vec r, Vec z);
 PetscErrorCode spi_plugin_apply_transpose(PC pc, Vec r, Vec z);
 PetscErrorCode spi_plugin_apply_block(PC pc, Mat r, Mat z);
 PetscErrorCode spi_plugin_apply_block_transpose(PC pc, Mat r, Mat z);
+
+/* solve.c */
+
+sp_status spi_plugin_precondition(spi_plugin_state *state, const double *r, double *z,
+                                  bool transpose);
+sp_status spi_plugin_solve_outermost(PC pc, const double *b, double *x, bool transpose);
+sp_status spi_plugin_solve_nested(PC pc, const double *b, double *x, bool transpose);
+/* Gives a KSP's solution of a singular system the form that those two give it. */
+sp_status spi_plugin_complete(PC pc, const double *b, double *x, bool transpose, bool nested);
+
+/* caller.c */
+
+PetscErrorCode spi_plugin_is_nested(PC pc, bool *nested);
+/* Whether the null vectors that the system knows are to be taken out of the KSP's solution. */
+bool spi_plugin_may_normalise(PC pc);
+void spi_plugin_forget_failed_solve(PC pc);
 PetscErrorCode spi_plugin_before_solve(PC pc, KSP ksp, Vec b, Vec x);
 PetscErrorCode spi_plugin_after_solve(PC pc, KSP ksp, Vec b, Vec x);
 
