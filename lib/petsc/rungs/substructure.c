@@ -4,6 +4,7 @@
 #include "petsc/rungs/rungs.h"
 
 #include "factor/static/condense.h"
+#include "petsc/ranks/dense.h"
 #include "petsc/ranks/direct.h"
 #include "prec/model.h"
 
@@ -189,10 +190,9 @@ static PetscErrorCode allocate_schur(const substructure *self, Mat *schur)
     PetscFunctionReturn(0);
 }
 
-/* Adds the rim's row k, with the columns in the ascending order `column`. place[i] is where the
- * subdomain's unknown i stands in that order. */
-static PetscErrorCode add_row(const substructure *self, int32_t k, const PetscInt *column,
-                              const PetscInt *place, double *row, Mat schur)
+/* The rank's term of the Schur complement in the rim's row k. place[i] is the column of the
+ * subdomain's unknown i. */
+static void write_row(const substructure *self, int32_t k, const PetscInt *place, double *row)
 {
     const spi_csr *matrix = self->base.saddle->k;
     const int32_t i = rim_unknown(self, k);
@@ -205,13 +205,13 @@ static PetscErrorCode add_row(const substructure *self, int32_t k, const PetscIn
     for (int64_t p = matrix->start[i]; p < matrix->start[i + 1]; p++)
         if (place[matrix->col[p]] >= 0 && (own || !self->marked[matrix->col[p]]))
             row[place[matrix->col[p]]] += matrix->val[p];
-    return MatSetValues(schur, 1, &column[place[i]], self->rim.count, column, row, ADD_VALUES);
 }
 
 static PetscErrorCode factor_interface(substructure *self, sp_status *status)
 {
     const PetscInt count = self->rim.count, size = self->base.saddle->k->rows;
     PetscInt *number, *place, *column, *unknown;
+    double *block;
     IS rim;
     Mat schur;
     PetscFunctionBegin;
@@ -231,11 +231,12 @@ static PetscErrorCode factor_interface(substructure *self, sp_status *status)
     for (PetscInt c = 0; c < count; c++)
         place[unknown[c]] = c;
     PetscCall(allocate_schur(self, &schur));
+    PetscCall(PetscMalloc1((size_t)count * (size_t)count + 1, &block));
     for (int32_t k = 0; k < count; k++)
-        PetscCall(add_row(self, k, column, place, self->work, schur));
+        write_row(self, k, place, block + (int64_t)place[rim_unknown(self, k)] * count);
+    PetscCall(spi_petsc_add_dense(schur, count, column, block));
+    PetscCall(PetscFree(block));
     PetscCall(PetscFree4(number, place, column, unknown));
-    PetscCall(MatAssemblyBegin(schur, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatAssemblyEnd(schur, MAT_FINAL_ASSEMBLY));
     PetscCall(spi_ksp_factor(self->base.builder->pc, "interface", schur, &self->ksp, status));
     PetscCall(spi_ksp_note_varying(self->ksp, &self->base.rung.varying));
     PetscCall(MatDestroy(&schur));
