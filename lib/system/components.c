@@ -239,7 +239,7 @@ static sp_status pair_by_pressures(const spi_saddle *saddle, pairing *guess, boo
  * for a second component by count, so that is accepted only if the pressures speak for no guess. */
 static bool detect_components(spi_saddle *saddle, pairing *guess)
 {
-    for (evidence wanted = BY_PRESSURES, best = wanted; wanted != NONE; wanted = best) {
+    for (evidence wanted = BY_PRESSURES, best; wanted != NONE; wanted = best) {
         best = NONE;
         for (int interleaved = 0; interleaved < 2; interleaved++)
             for (int components = 3; components > 1; components--) {
