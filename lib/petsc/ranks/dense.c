@@ -2,53 +2,41 @@
  */
 #include "petsc/ranks/dense.h"
 
-/* The rows first..first + rows of a block with `count` indices. */
+/* A run of an array for each rank. */
 typedef struct {
-    PetscInt first, rows, count;
-} parcel;
+    PetscMPIInt *start, *length;
+} runs;
 
-static PetscErrorCode list_owners(Mat sum, PetscInt count, const PetscInt *index,
-                                  PetscMPIInt *owners, PetscMPIInt *owner, parcel *sent)
+/* Sends each rank its run of `data`. The caller frees *received, whose runs are put in `in`. */
+static PetscErrorCode exchange(MPI_Comm comm, MPI_Datatype type, const void *data, runs out,
+                               void *received, runs in)
 {
-    const PetscInt *range;
+    PetscMPIInt ranks, unit;
+    int64_t total = 0;
     PetscFunctionBegin;
-    PetscCall(MatGetOwnershipRanges(sum, &range));
-    *owners = 0;
-    for (PetscInt k = 0, rank = 0; k < count; rank++) {
-        const PetscInt first = k;
-        while (k < count && index[k] < range[rank + 1])
-            k++;
-        if (k > first) {
-            owner[*owners] = (PetscMPIInt)rank;
-            sent[(*owners)++] = (parcel){first, k - first, count};
-        }
-    }
+    PetscCallMPI(MPI_Comm_size(comm, &ranks));
+    PetscCallMPI(MPI_Type_size(type, &unit));
+    PetscCallMPI(MPI_Alltoall(out.length, 1, MPI_INT, in.length, 1, MPI_INT, comm));
+    for (int r = 0; r < ranks; total += in.length[r++])
+        in.start[r] = (PetscMPIInt)total;
+    PetscCheck(total <= INT_MAX, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "splitprec: the interface is too large for MPI's counts");
+    PetscCall(PetscMalloc((size_t)(total + 1) * (size_t)unit, received));
+    PetscCallMPI(MPI_Alltoallv(data, out.length, out.start, type, *(void **)received, in.length,
+                               in.start, type, comm));
     PetscFunctionReturn(0);
 }
 
-/* As a unit of messages, whose lengths are ints. */
-static PetscErrorCode row_type(PetscInt count, MPI_Datatype *type)
+/* From one rank's block: the `length` entries of the rows that this rank owns. */
+static PetscErrorCode add_own(Mat sum, PetscInt count, const PetscInt *index, PetscInt length,
+                              const double *rows)
 {
+    PetscInt first, place = 0;
     PetscFunctionBegin;
-    PetscCallMPI(MPI_Type_contiguous((int)count, MPI_DOUBLE, type));
-    PetscCallMPI(MPI_Type_commit(type));
-    PetscFunctionReturn(0);
-}
-
-static PetscErrorCode receive(Mat sum, PetscMPIInt sender, PetscMPIInt tag, parcel p)
-{
-    PetscInt *index;
-    double *rows;
-    MPI_Datatype row;
-    PetscFunctionBegin;
-    PetscCall(PetscMalloc2(p.count, &index, (size_t)p.rows * (size_t)p.count, &rows));
-    PetscCall(row_type(p.count, &row));
-    PetscCallMPI(
-        MPI_Recv(index, (int)p.count, MPIU_INT, sender, tag, SPI_COMM(sum), MPI_STATUS_IGNORE));
-    PetscCallMPI(MPI_Recv(rows, (int)p.rows, row, sender, tag, SPI_COMM(sum), MPI_STATUS_IGNORE));
-    PetscCall(MatSetValues(sum, p.rows, index + p.first, p.count, index, rows, ADD_VALUES));
-    PetscCallMPI(MPI_Type_free(&row));
-    PetscCall(PetscFree2(index, rows));
+    PetscCall(MatGetOwnershipRange(sum, &first, NULL));
+    while (index[place] < first)
+        place++;
+    PetscCall(MatSetValues(sum, length / count, index + place, count, index, rows, ADD_VALUES));
     PetscFunctionReturn(0);
 }
 
@@ -56,36 +44,38 @@ PetscErrorCode spi_petsc_add_dense(Mat sum, PetscInt count, const PetscInt *inde
                                    const double *block)
 {
     MPI_Comm comm = SPI_COMM(sum);
-    PetscMPIInt owners, senders, tag, *owner, *sender;
-    parcel *sent, *received;
-    MPI_Request(*request)[2];
-    MPI_Datatype row;
-    PetscInt *order;
+    PetscMPIInt ranks;
+    const PetscInt *range;
+    PetscInt *indices;
+    double *rows;
+    runs out, of_indices, of_rows;
     PetscFunctionBegin;
-    PetscCall(PetscMalloc3(count + 1, &owner, count + 1, &sent, count + 1, &request));
-    PetscCall(list_owners(sum, count, index, &owners, owner, sent));
-    PetscCall(PetscCommBuildTwoSided(comm, sizeof(parcel) / sizeof(PetscInt), MPIU_INT, owners,
-                                     owner, sent, &senders, &sender, &received));
-    PetscCall(PetscCommGetNewTag(comm, &tag));
-    PetscCall(row_type(count, &row));
-    for (int o = 0; o < owners; o++) {
-        PetscCallMPI(MPI_Isend(index, (int)count, MPIU_INT, owner[o], tag, comm, &request[o][0]));
-        PetscCallMPI(MPI_Isend(block + (int64_t)sent[o].first * count, (int)sent[o].rows, row,
-                               owner[o], tag, comm, &request[o][1]));
+    PetscCheck((int64_t)count * count <= INT_MAX, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+               "splitprec: the interface is too large for MPI's counts");
+    PetscCallMPI(MPI_Comm_size(comm, &ranks));
+    PetscCall(MatGetOwnershipRanges(sum, &range));
+    PetscCall(PetscMalloc6(ranks, &out.start, ranks, &out.length, ranks, &of_indices.start, ranks,
+                           &of_indices.length, ranks, &of_rows.start, ranks, &of_rows.length));
+    for (PetscInt r = 0, k = 0; r < ranks; r++) {
+        out.start[r] = (PetscMPIInt)(k * count);
+        while (k < count && index[k] < range[r + 1])
+            k++;
+        out.length[r] = (PetscMPIInt)(k * count) - out.start[r];
     }
-    /* In the order of the ranks, so that the sums round alike in every run. */
-    PetscCall(PetscMalloc1(senders + 1, &order));
-    for (int s = 0; s < senders; s++)
-        order[s] = s;
-    PetscCall(PetscSortMPIIntWithIntArray(senders, sender, order));
-    for (int s = 0; s < senders; s++)
-        PetscCall(receive(sum, sender[s], tag, received[order[s]]));
-    PetscCallMPI(MPI_Waitall(2 * owners, *request, MPI_STATUSES_IGNORE));
-    PetscCallMPI(MPI_Type_free(&row));
-    PetscCall(PetscFree(order));
-    PetscCall(PetscFree(sender));
-    PetscCall(PetscFree(received));
-    PetscCall(PetscFree3(owner, sent, request));
+    PetscCall(exchange(comm, MPI_DOUBLE, block, out, &rows, of_rows));
+    for (int r = 0; r < ranks; r++) {
+        out.start[r] = 0;
+        out.length[r] = out.length[r] > 0 ? (PetscMPIInt)count : 0;
+    }
+    PetscCall(exchange(comm, MPIU_INT, index, out, &indices, of_indices));
+    for (int r = 0; r < ranks; r++)
+        if (of_rows.length[r] > 0)
+            PetscCall(add_own(sum, of_indices.length[r], indices + of_indices.start[r],
+                              of_rows.length[r], rows + of_rows.start[r]));
+    PetscCall(PetscFree(rows));
+    PetscCall(PetscFree(indices));
+    PetscCall(PetscFree6(out.start, out.length, of_indices.start, of_indices.length, of_rows.start,
+                         of_rows.length));
     PetscCall(MatSetOption(sum, MAT_NO_OFF_PROC_ENTRIES, PETSC_TRUE));
     PetscCall(MatAssemblyBegin(sum, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(sum, MAT_FINAL_ASSEMBLY));
