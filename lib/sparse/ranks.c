@@ -27,8 +27,13 @@ static void sum_lower(const spi_ranks *ranks, int count, double *values)
         memset(values, 0, (size_t)count * sizeof *values);
 }
 
-spi_run spi_run_of(const spi_ranks *ranks, int32_t first, int32_t end)
+spi_run spi_own_among(const spi_ranks *ranks, int32_t count, const int32_t *unknown)
 {
+    int32_t first = 0, end = count;
+    while (ranks && first < end && unknown[first] < ranks->own.first)
+        first++;
+    while (ranks && end > first && unknown[end - 1] >= ranks->own.end)
+        end--;
     double before = end - first;
     sum_lower(ranks, 1, &before);
     return (spi_run){first, end, (int64_t)before, (int64_t)spi_sum(ranks, end - first)};

@@ -69,8 +69,8 @@ static inline int64_t spi_global(const spi_ranks *ranks, int32_t i)
 
 /* Where unknown `global` of K lies in the subdomain, or -1. */
 int32_t spi_local(const spi_ranks *ranks, int64_t global);
-/* The run of a list of which this rank owns first..end. */
-spi_run spi_run_of(const spi_ranks *ranks, int32_t first, int32_t end);
+/* The places of the owned ones in an ascending list of the subdomain's unknowns. */
+spi_run spi_own_among(const spi_ranks *ranks, int32_t count, const int32_t *unknown);
 
 static inline void spi_reduce(const spi_ranks *ranks, spi_reduction how, int64_t count,
                               double *values)

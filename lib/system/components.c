@@ -90,17 +90,12 @@ static evidence examine(const spi_saddle *saddle, const pairing *guess)
 {
     enum { TRIED, SAME, TOUCHING, TALLIES };
     double tally[TALLIES] = {0};
-    int32_t from = 0, to = guess->nodes;
-    while (from < to && guess->member[from] < saddle->own.first)
-        from++;
-    while (to > from && guess->member[to - 1] >= saddle->own.end)
-        to--;
-    const spi_run own = spi_run_of(saddle->ranks, from, to);
+    const spi_run own = spi_own_among(saddle->ranks, guess->nodes, guess->member);
     for (int sample = 0; sample < SAMPLES; sample++) {
         const int64_t v =
-            (int64_t)(spi_mix((uint64_t)sample) % (uint64_t)own.total) - own.before + from;
+            (int64_t)(spi_mix((uint64_t)sample) % (uint64_t)own.total) - own.before + own.first;
         const uint64_t first =
-            v >= from && v < to ? neighbourhood(saddle, guess, guess->member[v]) : 0;
+            v >= own.first && v < own.end ? neighbourhood(saddle, guess, guess->member[v]) : 0;
         for (int c = 1; first != 0 && c < guess->components; c++) {
             const int32_t i = guess->member[(int64_t)c * guess->nodes + v];
             tally[TRIED]++;

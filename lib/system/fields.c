@@ -173,16 +173,6 @@ static sp_status label_unstated(spi_saddle *saddle, const spi_roles *roles)
     return group_detected(saddle);
 }
 
-static spi_run own_part(const spi_saddle *saddle, const spi_subset *subset)
-{
-    int32_t first = 0, end = subset->size;
-    while (first < end && subset->index[first] < saddle->own.first)
-        first++;
-    while (end > first && subset->index[end - 1] >= saddle->own.end)
-        end--;
-    return spi_run_of(saddle->ranks, first, end);
-}
-
 sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
                                  const spi_roles *roles, int dim)
 {
@@ -210,8 +200,10 @@ sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
     }
     SPI_TRY(spi_subset_select(pool, n, saddle->is_pressure, 0, 0, &saddle->velocity));
     SPI_TRY(spi_subset_select(pool, n, saddle->is_pressure, 1, 1, &saddle->pressure));
-    saddle->own_velocities = own_part(saddle, &saddle->velocity);
-    saddle->own_pressures = own_part(saddle, &saddle->pressure);
+    saddle->own_velocities =
+        spi_own_among(saddle->ranks, saddle->velocity.size, saddle->velocity.index);
+    saddle->own_pressures =
+        spi_own_among(saddle->ranks, saddle->pressure.size, saddle->pressure.index);
     if (saddle->own_velocities.total == 0)
         return SPI_FAIL(SP_STATUS_BAD_ARGUMENT,
                         "every unknown counts as a pressure; a saddle-point system needs a leading "
