@@ -1,5 +1,6 @@
 #include "petsc/rungs/level.h"
 
+#include "petsc/ranks/terms.h"
 #include "prec/operands.h"
 
 static sp_status create_share(spi_petsc_level *self, const spi_inner_settings *settings,
@@ -79,21 +80,9 @@ static PetscErrorCode connect(spi_petsc_level *self)
     PetscFunctionReturn(0);
 }
 
-/* b = the sum of what the ranks have in `seen`. */
-static PetscErrorCode sum_seen(const spi_petsc_level *self)
-{
-    PetscFunctionBegin;
-    PetscCall(VecSet(self->b, 0));
-    PetscCall(VecScatterBegin(self->scatter, self->seen, self->b, ADD_VALUES, SCATTER_REVERSE));
-    PetscCall(VecScatterEnd(self->scatter, self->seen, self->b, ADD_VALUES, SCATTER_REVERSE));
-    PetscFunctionReturn(0);
-}
-
-/* A row gets room for the terms of all ranks, as if none of them overlapped. */
 static PetscErrorCode allocate_coarse(const spi_petsc_level *self, Mat *coarse)
 {
     const int width = self->slots.width;
-    PetscInt rows, total, *inside, *outside;
     PetscScalar *length;
     PetscFunctionBegin;
     PetscCall(VecGetArrayWrite(self->seen, &length));
@@ -103,19 +92,7 @@ static PetscErrorCode allocate_coarse(const spi_petsc_level *self, Mat *coarse)
             length[v * width + s] = blocks * width;
     }
     PetscCall(VecRestoreArrayWrite(self->seen, &length));
-    PetscCall(sum_seen(self));
-    PetscCall(VecGetLocalSize(self->b, &rows));
-    PetscCall(VecGetSize(self->b, &total));
-    PetscCall(PetscMalloc2(rows + 1, &inside, rows + 1, &outside));
-    PetscCall(VecGetArray(self->b, &length));
-    for (PetscInt i = 0; i < rows; i++) {
-        inside[i] = PetscMin((PetscInt)length[i], rows);
-        outside[i] = PetscMin((PetscInt)length[i], total - rows);
-    }
-    PetscCall(VecRestoreArray(self->b, &length));
-    PetscCall(
-        MatCreateAIJ(self->part->comm, rows, rows, total, total, 0, inside, 0, outside, coarse));
-    PetscCall(PetscFree2(inside, outside));
+    PetscCall(spi_allocate_sum(self->scatter, self->seen, self->b, coarse));
     PetscFunctionReturn(0);
 }
 
@@ -182,7 +159,7 @@ PetscErrorCode spi_petsc_level_restrict(const spi_petsc_level *self, bool transp
     if (transpose)
         PetscCall(VecRestoreArrayRead(z, &smoothed));
     PetscCall(VecRestoreArrayRead(r, &residual));
-    PetscCall(sum_seen(self));
+    PetscCall(spi_sum_terms(self->scatter, self->seen, self->b));
     PetscFunctionReturn(0);
 }
 

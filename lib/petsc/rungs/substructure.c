@@ -6,6 +6,7 @@
 #include "factor/static/condense.h"
 #include "petsc/ranks/dense.h"
 #include "petsc/ranks/direct.h"
+#include "petsc/ranks/terms.h"
 #include "prec/model.h"
 
 /* Of MUMPS on the interface, for the cube and the square of a rank's share of it. */
@@ -167,29 +168,6 @@ static PetscErrorCode number_interface(substructure *self, PetscInt *number)
     PetscFunctionReturn(0);
 }
 
-/* A row has at most the entries of the rims that it lies on. */
-static PetscErrorCode allocate_schur(const substructure *self, Mat *schur)
-{
-    PetscInt rows, all, *near, *far;
-    const PetscScalar *bound;
-    PetscFunctionBegin;
-    PetscCall(VecSet(self->local, self->rim.count));
-    PetscCall(VecScatterBegin(self->scatter, self->local, self->b, ADD_VALUES, SCATTER_REVERSE));
-    PetscCall(VecScatterEnd(self->scatter, self->local, self->b, ADD_VALUES, SCATTER_REVERSE));
-    PetscCall(VecGetLocalSize(self->b, &rows));
-    PetscCall(VecGetSize(self->b, &all));
-    PetscCall(PetscMalloc2(rows + 1, &near, rows + 1, &far));
-    PetscCall(VecGetArrayRead(self->b, &bound));
-    for (PetscInt i = 0; i < rows; i++) {
-        near[i] = rows;
-        far[i] = SPI_MIN((PetscInt)bound[i], all - rows);
-    }
-    PetscCall(VecRestoreArrayRead(self->b, &bound));
-    PetscCall(MatCreateAIJ(self->base.part->comm, rows, rows, all, all, 0, near, 0, far, schur));
-    PetscCall(PetscFree2(near, far));
-    PetscFunctionReturn(0);
-}
-
 /* The rank's term of the Schur complement in the rim's row k. place[i] is the column of the
  * subdomain's unknown i. */
 static void write_row(const substructure *self, int32_t k, const PetscInt *place, double *row)
@@ -230,7 +208,8 @@ static PetscErrorCode factor_interface(substructure *self, sp_status *status)
         place[i] = -1;
     for (PetscInt c = 0; c < count; c++)
         place[unknown[c]] = c;
-    PetscCall(allocate_schur(self, &schur));
+    PetscCall(VecSet(self->local, count));
+    PetscCall(spi_allocate_sum(self->scatter, self->local, self->b, &schur));
     PetscCall(PetscMalloc1((size_t)count * (size_t)count + 1, &block));
     for (int32_t k = 0; k < count; k++)
         write_row(self, k, place, block + (int64_t)place[rim_unknown(self, k)] * count);
@@ -263,9 +242,7 @@ static PetscErrorCode solve_interface(const substructure *self, double *rim, Pet
 {
     PetscFunctionBegin;
     PetscCall(VecPlaceArray(self->local, rim));
-    PetscCall(VecSet(self->b, 0));
-    PetscCall(VecScatterBegin(self->scatter, self->local, self->b, ADD_VALUES, SCATTER_REVERSE));
-    PetscCall(VecScatterEnd(self->scatter, self->local, self->b, ADD_VALUES, SCATTER_REVERSE));
+    PetscCall(spi_sum_terms(self->scatter, self->local, self->b));
     PetscCall((transpose ? KSPSolveTranspose : KSPSolve)(self->ksp, self->b, self->x));
     PetscCall(VecScatterBegin(self->scatter, self->x, self->local, INSERT_VALUES, SCATTER_FORWARD));
     PetscCall(VecScatterEnd(self->scatter, self->x, self->local, INSERT_VALUES, SCATTER_FORWARD));
