@@ -17,18 +17,23 @@ from types import SimpleNamespace
 import numpy as np
 import scipy.sparse as sp
 
-CASES = {}
 near = partial(np.isclose, rtol=0, atol=1e-9)
 
 
-def case(**variants):
-    """Register a generator under each name, with that name's keyword arguments."""
+class Cases(dict):
+    """The generators of one script, by name."""
 
-    def register(function):
-        CASES.update({name: partial(function, **keys) for name, keys in variants.items()})
-        return function
+    def __call__(self, **variants):
+        """Register a generator under each name, with that name's keyword arguments."""
 
-    return register
+        def register(function):
+            self.update({name: partial(function, **keys) for name, keys in variants.items()})
+            return function
+
+        return register
+
+
+case = Cases()
 
 
 def system(K, rhs, fields, Q=None, constant=()):
@@ -707,8 +712,7 @@ def rhie_chow(size, dim, nu):
     )
 
 
-def write(name, size, folder):
-    s = CASES[name](size)
+def write(name, s, folder):
     os.makedirs(folder, exist_ok=True)
     np.save(f"{folder}/rhs.npy", s.rhs)
     np.save(f"{folder}/fields.npy", s.fields)
@@ -720,14 +724,14 @@ def write(name, size, folder):
     print(f"{name}: {s.K.shape[0]} unknowns, {s.K.nnz} entries")
 
 
-def main():
+def main(cases, usage):
     if sys.argv[1:] == ["list"]:
-        print(*CASES, sep="\n")
-    elif len(sys.argv) == 4 and sys.argv[1] in CASES:
-        write(sys.argv[1], int(sys.argv[2]), sys.argv[3])
+        print(*cases, sep="\n")
+    elif len(sys.argv) == 4 and sys.argv[1] in cases:
+        write(sys.argv[1], cases[sys.argv[1]](int(sys.argv[2])), sys.argv[3])
     else:
-        sys.exit(__doc__)
+        sys.exit(usage)
 
 
 if __name__ == "__main__":
-    main()
+    main(case, __doc__)
