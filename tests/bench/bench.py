@@ -10,11 +10,12 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import flows
 import peers
 from chart import Bar, draw_bars
 from peers import OURS, PLUGIN
 from studies import STUDIES
-from systems import all_cases
+from systems import FLOWS, all_cases
 from trial import LONGEST, SLOW, Entry, Trial
 
 WITH_PLUGIN = ("medium/dfg2d", "large/th3d", "large/duct3d")
@@ -123,6 +124,8 @@ def main():
     parser.add_argument("cases", nargs="*", default=DEFAULT, help="beginnings of: "
                         + " ".join(case.key for case in cases) + "; or " + ", ".join(STUDIES))
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--plugin", action="store_true",
+                        help="also measure the plug-in on 2 ranks on " + " and ".join(FLOWS))
     parser.add_argument("--svg", type=Path, help="where to draw the speed-ups")
     arguments = parser.parse_intermixed_args()
     chosen = [case for case in cases if case.key.startswith(tuple(arguments.cases))]
@@ -133,7 +136,8 @@ def main():
         def start(case):
             return Trial(case, arguments.workers, Path(scratch))
 
-        if results := {case: measure(case, start(case), arguments.rounds) for case in chosen}:
+        if results := {case: measure(case, start(case), arguments.rounds)
+                       for case in chosen if case.group not in FLOWS}:
             bars = print_table(results)
             if any(result.plugin for result in results.values()):
                 print_plugin(results)
@@ -141,6 +145,12 @@ def main():
                 print_command(results)
             if arguments.svg:
                 arguments.svg.write_text(draw_bars(bars), encoding="utf-8")
+        if results := {case: flows.measure(start(case), arguments.rounds, arguments.plugin)
+                       for case in chosen if case.group in FLOWS}:
+            flows.print_table(results)
+            flows.print_means(results)
+            if arguments.plugin:
+                flows.print_plugin(results)
         for study in studies:
             study(start)
 

@@ -59,6 +59,11 @@ def mumps(symmetric, threads):
     ]
 
 
+def bare(setting: Setting) -> Setting:
+    """splitprec or its plug-in, given K alone."""
+    return replace(setting, kind="bare")
+
+
 def in_single(setting):
     return replace(setting, family="MUMPS single", kind="single")
 

@@ -1,5 +1,5 @@
 /* The benchmark's worker for MUMPS, fieldsplit and the plug-in, which the options configure:
- *   petsc-worker direct|single|fields|mass OPTIONS FILE
+ *   petsc-worker direct|single|bare|fields|mass OPTIONS FILE
  * Building the matrix is not timed. */
 #include "harness.h"
 
@@ -79,7 +79,7 @@ static void prepare(const sample *s)
     CHECK(KSPSetTolerances(ksp, TOLERANCE, 0, PETSC_DEFAULT, 1000));
     CHECK(KSPSetFromOptions(ksp));
     CHECK(KSPGetPC(ksp, &pc));
-    if (strcmp(kind, "direct") != 0)
+    if (strcmp(kind, "direct") != 0 && strcmp(kind, "bare") != 0)
         split_fields(s, pc);
 }
 
@@ -123,7 +123,7 @@ static void setup_single(const sample *s)
 int main(int argc, char **argv)
 {
     if (argc != 4)
-        give_up("usage: petsc-worker direct|single|fields|mass OPTIONS FILE");
+        give_up("usage: petsc-worker direct|single|bare|fields|mass OPTIONS FILE");
     kind = argv[1];
     CHECK(PetscInitializeNoArguments());
     CHECK(sp_petsc_register());

@@ -1,8 +1,10 @@
 """The benchmark's systems: generating them, and the forms in which the workers get them."""
 
 import os
+import statistics
 import subprocess
 import sys
+import timeit
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +13,15 @@ import scipy.sparse as sp
 from scipy.io import mmwrite
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-MEDIUM, LARGE = 72_000, 500_000
-HOSTS = Path(__file__).with_name("hosts.py")
+MEDIUM, FLOW, LARGE = 72_000, 150_000, 500_000
+# The groups of 3D flows. Each has a script of its name, and hosts.py has the other groups' systems.
+FLOWS = ("hard", "further")
 
 
 @dataclass(frozen=True)
 class Case:
-    """`source` is a case of hosts.py with its size, or a generator's spec with the size 0."""
+    """`source` is a case of the group's script with its size, or a generator's spec with the
+    size 0."""
 
     group: str
     name: str
@@ -29,12 +33,27 @@ class Case:
     def key(self):
         return f"{self.group}/{self.name}"
 
+    @property
+    def bare(self) -> bool:
+        """Whether splitprec gets K alone, without fields or a mass matrix."""
+        return self.name == "shuffled"
+
+
+def script(group: str) -> list[str]:
+    """The command that generates a group's systems."""
+    name = group if group in FLOWS else "hosts"
+    return [sys.executable, str(Path(__file__).with_name(f"{name}.py"))]
+
+
+def names(group: str) -> list[str]:
+    return subprocess.check_output([*script(group), "list"], text=True).split()
+
 
 def all_cases():
-    names = subprocess.check_output([sys.executable, HOSTS, "list"], text=True).split()
-    cases = [Case("medium", n, n, MEDIUM) for n in names]
+    cases = [Case("medium", n, n, MEDIUM) for n in names("medium")]
     large = "th3d duct3d supg3d darcy3d rhie_chow3d sinker3d bouss3d mac3d".split()
     cases += [Case("large", n, n, LARGE) for n in large]
+    cases += [Case(group, n, n, FLOW) for group in FLOWS for n in names(group)]
     for name, spec in (("oseen2d", "cavity grid=256"), ("stokes2d", "stokes grid=256"),
                        ("oseen3d", "cavity dim=3 grid=24"), ("stokes3d", "stokes dim=3 grid=24")):
         cases += [Case("cavity", name, spec), Case("cavity", name + "_dropped", spec, 0, True)]
@@ -61,9 +80,10 @@ def with_diagonal(k, added):
     return sp.csr_matrix((np.r_[entries.data, added], where), k.shape)
 
 
-def partition(graph, fields, ranks):
+def partition(graph, fields, ranks, nodal):
     """The rank of each unknown, by bisecting Cuthill and McKee's order again and again. As with a
-    mesh partitioner a node stays whole: the k-th unknowns of all fields as large as the first."""
+    mesh partitioner a node stays whole: if the order is `nodal`, that is the k-th unknowns of all
+    fields as large as the first."""
     rank = np.zeros(len(fields), int)
 
     def split(rows, first, end):
@@ -77,14 +97,14 @@ def partition(graph, fields, ranks):
 
     split(np.arange(len(fields)), 0, ranks)
     sizes = np.bincount(fields)
-    for field in np.flatnonzero(sizes == sizes[0]):
+    for field in np.flatnonzero(sizes == sizes[0]) if nodal else ():
         rank[fields == field] = rank[fields == 0]
     return rank
 
 
 class System:
     def __init__(self, case, workers, scratch):
-        self.scratch, self.files = scratch, {}
+        self.case, self.scratch, self.files = case, scratch, {}
         if case.size:
             self.load(case, workers / "systems" / f"{case.source}-{case.size}")
         else:
@@ -94,6 +114,7 @@ class System:
         if case.drop_zeros:
             self.k.data[abs(self.k.data) < 1e-14 * abs(self.k.data).max()] = 0
             self.k.eliminate_zeros()
+        self.velocity = (self.fields >= 0) & (self.fields < self.fields.max())
         # The pressure stays the highest field, and anything else goes just below it.
         if self.fields.min() < 0:
             last = self.fields.max()
@@ -104,7 +125,7 @@ class System:
 
     def load(self, case, folder):
         if not (folder / "K.npz").exists():
-            subprocess.run([sys.executable, HOSTS, case.source, str(case.size), folder],
+            subprocess.run([*script(case.group), case.source, str(case.size), folder],
                            check=True, stdout=sys.stderr)
         self.k = sp.load_npz(folder / "K.npz").tocsr()
         self.rhs, self.fields = np.load(folder / "rhs.npy"), np.load(folder / "fields.npy")
@@ -125,7 +146,7 @@ class System:
             k = with_diagonal(k, added)
         rank = np.zeros(len(order), int)
         if ranks > 1:
-            rank = partition(k, self.fields, ranks)
+            rank = partition(k, self.fields, ranks, nodal=not self.case.bare)
             order = np.argsort(rank, kind="stable")
             k = k[order][:, order]
             pressures = (np.cumsum(self.pressure) - 1)[order[self.pressure[order]]]
@@ -151,13 +172,26 @@ class System:
         os.sync()  # or the kernel writes them out during the timed runs
         return folder
 
+    def product_seconds(self) -> float:
+        """The time of one K @ x by SciPy."""
+        x = np.ones(len(self.rhs))
+        return statistics.median(timeit.repeat(lambda: self.k @ x, number=1, repeat=21))
+
+    def unit_mebibytes(self) -> float:
+        """About what K and ten vectors take."""
+        return (12 * self.k.nnz + 80 * len(self.rhs)) / 2**20
+
     def error(self, x, reference):
-        """The largest relative error of the velocity or the pressure, modulo the null space. The
-        last field but one counts with the velocity."""
+        """The largest relative error, modulo the null space: of any field in the groups of flows,
+        and elsewhere of the pressure or of all the rest."""
         pair = np.array([x, reference])
         if self.null is not None:
             basis = np.linalg.qr(self.null)[0]
             pair = pair - pair @ basis @ basis.T
-        errors = [np.linalg.norm((pair[0] - pair[1])[part]) / np.linalg.norm(pair[1][part])
-                  for part in (self.pressure, ~self.pressure)]
-        return float(np.nan_to_num(np.max(errors), nan=1.0))
+        parts = self.fields if self.case.group in FLOWS else self.pressure
+        errors, sizes = (np.sqrt(np.bincount(parts, v**2)) for v in (pair[0] - pair[1], pair[1]))
+        if self.case.group in FLOWS:
+            # A field that is zero but for round-off, as by symmetry, is held against the velocity.
+            speed = np.linalg.norm(pair[1][self.velocity])
+            sizes[sizes < 1e-9 * speed] = speed
+        return float(np.nan_to_num(np.max(errors / sizes), nan=1.0))

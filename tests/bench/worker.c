@@ -1,6 +1,6 @@
 /* The benchmark's worker for splitprec and UMFPACK:
  *   worker generate PROBLEM FILE
- *   worker splitprec|tight|many|phases SPEC FILE
+ *   worker splitprec|bare|tight|many|phases SPEC FILE
  *   worker umfpack default|symmetric|dissection FILE */
 #include "harness.h"
 
@@ -12,7 +12,7 @@
 #include <umfpack.h>
 
 static const char *variant;
-static bool tight;
+static bool bare, tight;
 static sp_system *saddle;
 static sp_prec *prec;
 static sp_krylov *krylov;
@@ -28,10 +28,11 @@ static void assemble(const sample *p)
     const matrix *k = &p->k, *q = &p->mass;
     check(sp_system_create(&saddle));
     check(sp_system_set_csr(saddle, SP_BLOCK_K, k->rows, k->cols, k->start, k->col, k->val, 0));
-    if (q->rows > 0)
+    if (!bare && q->rows > 0)
         check(sp_system_set_csr(saddle, SP_BLOCK_PRESSURE_MASS, q->rows, q->cols, q->start, q->col,
                                 q->val, 0));
-    check(sp_system_set_fields(saddle, p->k.rows, p->field));
+    if (!bare)
+        check(sp_system_set_fields(saddle, p->k.rows, p->field));
     check(sp_system_assemble(saddle));
     check(sp_prec_create(saddle, variant, &prec));
     check(sp_krylov_create(saddle, prec, tight ? "auto rtol=1e-11 max_iterations=150" : NULL,
@@ -168,7 +169,7 @@ static int solve_umfpack(const sample *p, double *x)
 int main(int argc, char **argv)
 {
     if (argc != 4)
-        give_up("usage: worker generate|splitprec|tight|many|phases|umfpack VARIANT FILE");
+        give_up("usage: worker generate|splitprec|bare|tight|many|phases|umfpack VARIANT FILE");
     variant = argv[2];
     if (strcmp(argv[1], "generate") == 0) {
         char error[2048];
@@ -189,6 +190,7 @@ int main(int argc, char **argv)
         sample_load(&s, argv[3]);
         (strcmp(argv[1], "many") == 0 ? time_many : time_phases)(&s);
     } else {
+        bare = strcmp(argv[1], "bare") == 0;
         tight = strcmp(argv[1], "tight") == 0;
         measure(&(solver){NULL, setup_ours, solve_ours}, argv[3]);
     }
