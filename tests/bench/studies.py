@@ -1,10 +1,12 @@
 """Measurements of splitprec against itself. `start` makes the Trial of a Case."""
 
 import statistics
+from collections.abc import Callable
 
 import peers
 from peers import OURS, PLUGIN
-from systems import LARGE, MEDIUM, Case
+from systems import FLOW, LARGE, MEDIUM, Case
+from trial import Entry, Trial
 
 PHASES = ("assemble", "analyse", "factor", "solve")
 
@@ -32,6 +34,23 @@ def growth(start):
         run = runs[1]
         print(f"| {name} | {run['unknowns']:,} | {run['steps']} | {run['total']:.2f}"
               f" | {run['mebibytes']:.0f} |")
+
+
+def hard_growth(start: Callable[[Case], Trial]) -> None:
+    print("\n| System | Unknowns | Steps | Time, s | Products | MiB | Memory, units |"
+          "\n|---|" + 6 * "--:|")
+    for name in "sheet", "wall_th", "q2p1", "cr3d":
+        for size in FLOW, 4 * FLOW:
+            trial = start(Case("hard", name, name, size))
+            trial.warm /= 4
+            system, ours = trial.system, Entry(OURS, [trial.run(OURS) for _ in range(3)])
+            row = f"| {name} | {len(system.rhs):,} |"
+            if not all(ours.runs):
+                print(f"{row} failed | | | | |")
+                continue
+            print(f"{row} {ours['steps']} | {ours['total']:.2f}"
+                  f" | {ours['total'] / system.product_seconds():.0f} | {ours['mebibytes']:.0f}"
+                  f" | {ours['mebibytes'] / system.unit_mebibytes():.1f} |")
 
 
 def many(start):
@@ -66,4 +85,4 @@ def scaling(start):
               + "".join(f" {gain:.1f}× |" for gain in gains))
 
 
-STUDIES = {study.__name__: study for study in (ranks, growth, many, scaling)}
+STUDIES = {study.__name__: study for study in (ranks, growth, hard_growth, many, scaling)}
