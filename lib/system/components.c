@@ -5,6 +5,7 @@
 
 #define SAMPLES 128
 #define NEIGHBOURS 64
+#define PARALLEL 1e-14
 /* The most stretches of Dirichlet rows that are searched for a pinned pressure. */
 #define SUSPECTS 10
 
@@ -23,14 +24,25 @@ typedef struct {
     bool whole;                    /* every node has all its members */
 } pairing;
 
-/* A sum over the nodes that row i couples to in its component, or 0 for a row without neighbours.
- */
+/* Whether some component of node v has left the pattern, as the normal one may on a slip wall. */
+static bool is_held(const spi_saddle *saddle, const pairing *guess, int32_t v)
+{
+    bool held = false;
+    for (int c = 0; v >= 0 && c < guess->components; c++) {
+        const int32_t i = guess->member[(int64_t)c * guess->nodes + v];
+        held |= i >= 0 && saddle->k->start[i + 1] - saddle->k->start[i] == 1;
+    }
+    return held;
+}
+
+/* A sum over the free nodes that row i couples to in its component, or 0 if there are none. */
 static uint64_t neighbourhood(const spi_saddle *saddle, const pairing *guess, int32_t i)
 {
     const spi_csr *k = saddle->k;
     uint64_t sum = 0;
     for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
-        if (saddle->field[k->col[p]] == saddle->field[i] && k->col[p] != i)
+        if (saddle->field[k->col[p]] == saddle->field[i] && k->col[p] != i &&
+            !is_held(saddle, guess, guess->node_of[k->col[p]]))
             sum += spi_mix((uint64_t)guess->node_of[k->col[p]]);
     return sum;
 }
@@ -94,8 +106,9 @@ static evidence examine(const spi_saddle *saddle, const pairing *guess)
     for (int sample = 0; sample < SAMPLES; sample++) {
         const int64_t v =
             (int64_t)(spi_mix((uint64_t)sample) % (uint64_t)own.total) - own.before + own.first;
-        const uint64_t first =
-            v >= own.first && v < own.end ? neighbourhood(saddle, guess, guess->member[v]) : 0;
+        const uint64_t first = v >= own.first && v < own.end && !is_held(saddle, guess, (int32_t)v)
+                                   ? neighbourhood(saddle, guess, guess->member[v])
+                                   : 0;
         for (int c = 1; first != 0 && c < guess->components; c++) {
             const int32_t i = guess->member[(int64_t)c * guess->nodes + v];
             tally[TRIED]++;
@@ -230,6 +243,37 @@ static sp_status pair_by_pressures(const spi_saddle *saddle, pairing *guess, boo
     return SP_STATUS_OK;
 }
 
+/* The moments of the flux through a face have one pattern too. But a pressure sees them all as
+ * multiples of that flux, where it sees components as derivatives in different directions. */
+static bool are_moments(const spi_saddle *saddle, const pairing *guess)
+{
+    const spi_csr *k = saddle->k;
+    const int64_t stride = 1 + saddle->own.total / (4 * SAMPLES);
+    double lead = 0;
+    if (!spi_velocities_lie_on_faces(saddle))
+        return false;
+    for (int64_t from = spi_first_sample(saddle->own, 0, stride); from < saddle->own.end;
+         from += stride) {
+        int64_t p = k->start[from];
+        while (p < k->start[from + 1] && saddle->field[k->col[p]] != SPI_PRESSURE)
+            p++;
+        if (p == k->start[from + 1])
+            continue;
+        const int32_t i = k->col[p];
+        double square[SPI_PRESSURE] = {0}, product = 0;
+        for (p = k->start[i]; p < k->start[i + 1]; p++) {
+            const int32_t j = k->col[p];
+            if (saddle->field[j] < SPI_PRESSURE)
+                square[saddle->field[j]] += k->val[p] * k->val[p];
+            if (saddle->field[j] == 1 && guess->node_of[j] >= 0)
+                product += k->val[p] * spi_csr_at(k, i, guess->member[guess->node_of[j]]);
+        }
+        const double size = square[0] + square[1] + square[2];
+        lead += square[0] * square[1] - product * product <= PARALLEL * size * size ? 1 : -1;
+    }
+    return spi_sum(saddle->ranks, lead) > 0;
+}
+
 /* Tries equal runs and interleavings of three and of two. On a regular mesh one half of it passes
  * for a second component by count, so that is accepted only if the pressures speak for no guess. */
 static bool detect_components(spi_saddle *saddle, pairing *guess)
@@ -241,7 +285,8 @@ static bool detect_components(spi_saddle *saddle, pairing *guess)
                 if (guess->all_velocities % components != 0)
                     continue;
                 label_components(saddle, guess, components, interleaved);
-                const evidence found = try_in_order(saddle, guess);
+                evidence found = try_in_order(saddle, guess);
+                found = found != NONE && are_moments(saddle, guess) ? NONE : found;
                 if (found == wanted)
                     return true;
                 best = found == NONE ? best : found;
@@ -305,6 +350,38 @@ static bool detect_with_pin(spi_saddle *saddle, pairing *guess)
                          detect_without(saddle, guess, (int64_t)first));
 }
 
+/* For what the links have shown. On a staggered grid the components have no common nodes. */
+static bool are_components(const spi_saddle *saddle, const pairing *guess, bool paired)
+{
+    if (paired && are_moments(saddle, guess))
+        return false;
+    return spi_components_are_flat(saddle) || (paired && !spi_velocities_lie_on_faces(saddle));
+}
+
+/* A multiplier without a diagonal passes for a velocity too. */
+static bool detect_without_border(spi_saddle *saddle, pairing *guess)
+{
+    for (int32_t i = 0; i < saddle->k->rows; i++)
+        if (saddle->border[i] && saddle->field[i] < SPI_PRESSURE)
+            saddle->field[i] = SPI_OTHER;
+    list_velocities(saddle, guess);
+    return detect_components(saddle, guess);
+}
+
+/* Sets `components` and the fields. *in_order says whether the guess has them paired. */
+static sp_status detect(spi_saddle *saddle, pairing *guess, bool may_be_pinned, bool *in_order)
+{
+    *in_order = detect_components(saddle, guess) ||
+                (may_be_pinned && guess->all_velocities > 1 &&
+                 guess->all_velocities < saddle->own.total && detect_with_pin(saddle, guess)) ||
+                (saddle->border && detect_without_border(saddle, guess));
+    if (*in_order || saddle->ranks)
+        return SP_STATUS_OK;
+    SPI_TRY(spi_label_by_links(saddle));
+    guess->components = saddle->components;
+    return SP_STATUS_OK;
+}
+
 sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected)
 {
     SPI_SCRATCH(scratch);
@@ -330,15 +407,20 @@ sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected)
                         guess.all_velocities, dim);
     if (saddle->components == 1 && dim > 0)
         label_components(saddle, &guess, dim, false);
-    bool paired =
-        saddle->components > 1 || dim > 0
-            ? try_in_order(saddle, &guess) != NONE
-            : detect_components(saddle, &guess) ||
-                  (detected && guess.all_velocities > 1 &&
-                   guess.all_velocities < saddle->own.total && detect_with_pin(saddle, &guess));
+    const bool stated = saddle->components > 1 || dim > 0;
+    bool paired;
+    if (stated)
+        paired = try_in_order(saddle, &guess) != NONE;
+    else
+        SPI_TRY(detect(saddle, &guess, detected, &paired));
     saddle->paired_in_order = paired;
     if (!paired && saddle->components > 1)
         SPI_TRY(pair_by_pressures(saddle, &guess, &paired));
+    if (!stated && !saddle->paired_in_order && saddle->components > 1 &&
+        !are_components(saddle, &guess, paired)) {
+        label_components(saddle, &guess, 1, false);
+        paired = false;
+    }
     if (!paired || !spi_all(saddle->ranks, guess.whole))
         return SP_STATUS_OK;
     saddle->node = SPI_NEW(&saddle->pool, int32_t, n);

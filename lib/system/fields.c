@@ -185,6 +185,7 @@ sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
     SPI_TRY(spi_pool_status(pool));
     saddle->components = saddle->groups = 1;
     SPI_TRY(stated ? apply_stated(saddle, fields, roles) : label_unstated(saddle, roles));
+    SPI_TRY(spi_find_border(saddle));
     SPI_TRY(spi_find_components(saddle, dim, !stated && leading < 0));
 
     for (int32_t i = 0; i < n; i++) {

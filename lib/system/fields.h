@@ -75,6 +75,15 @@ int spi_rank_in_nodes(const spi_saddle *saddle, const int8_t *skip, int16_t *ran
 
 /* Without fields: sets is_pressure[]. */
 sp_status spi_detect_constraints(spi_saddle *saddle);
+/* Labels the velocities of a K in one process by their links, whatever their numbers. Sets
+ * `components` to 1 if it finds none. */
+sp_status spi_label_by_links(spi_saddle *saddle);
+/* Whether, by a sample, the pressures' rows vanish on a constant in each component, as a divergence
+ * does; and whether no velocity touches more than two pressures, as none on a face does. */
+bool spi_components_are_flat(const spi_saddle *saddle);
+bool spi_velocities_lie_on_faces(const spi_saddle *saddle);
+/* Sets `border`. */
+sp_status spi_find_border(spi_saddle *saddle);
 /* Sets `components`, the velocities' `field` if the host has named only one, and `node`. With
  * `detected` pressures it may find that one more unknown is a pinned pressure. */
 sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected);

@@ -57,6 +57,9 @@ typedef struct {
     /* The k-th unknowns of the components share a node. If a subdomain has only some of a node's,
      * `node` is NULL all the same. */
     bool paired_in_order;
+    /* Marks a few unknowns that belong to no node, among them all of A's zero diagonals. NULL if
+     * there are none or many, and on several ranks. */
+    int8_t *border;
 
     /* diag A on the velocities, and on the pressures |diag(B inverse(diag A) Bt)| + |diag C|, with
      * the sign that the Schur complement has in the host's K. */

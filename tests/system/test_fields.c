@@ -115,6 +115,27 @@ TEST(equal_order_with_a_positive_pressure_block)
     assert_true(system_number(system_of_dense(m.k, NULL), "pressures") == 100);
 }
 
+/* Each face of a staggered grid gets a second moment, with the same pattern and half the flux. */
+TEST(the_moments_of_a_face_are_no_components)
+{
+    const specimen m = model_darcy(8, 1);
+    int faces = 0;
+    while (m.field[faces] < m.dim)
+        faces++;
+    const dense k = dense_zero(m.k.n + faces);
+    for (int i = 0; i < k.n; i++)
+        for (int j = 0; j < k.n; j++) {
+            const int f = i < 2 * faces ? i / 2 : i - faces, g = j < 2 * faces ? j / 2 : j - faces;
+            const bool are_faces = f < faces && g < faces;
+            AT(k, i, j) = are_faces ? (f == g            ? 4
+                                       : abs(f - g) == 1 ? -1
+                                                         : 0) *
+                                          (i % 2 == j % 2 ? 1 : 0.1)
+                                    : AT(m.k, f, g) / (1 + (i < j ? i : j) % 2);
+        }
+    expect_counts(system_of_dense(k, NULL), m.k.n - faces, 0, 1);
+}
+
 TEST(a_pinned_pressure_leaves_the_components)
 {
     for (int interleaved = 0; interleaved < 2; interleaved++) {
@@ -133,4 +154,5 @@ RUN_TESTS(CASE(a_temperature_is_not_the_pressure), CASE(stated_roles_count_and_a
           CASE(the_pressure_may_come_first_and_a_state_without_a_diagonal_is_none),
           CASE(pressures_in_si_units_of_either_sign),
           CASE(equal_order_with_a_positive_pressure_block),
+          CASE(the_moments_of_a_face_are_no_components),
           CASE(a_pinned_pressure_leaves_the_components))
