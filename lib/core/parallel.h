@@ -31,11 +31,16 @@
 #define spi_team_size() 1
 #endif
 
-/* The threads to use when the host asked for `wanted`; 0 asks for OpenMP's default. */
+/* The threads to use when the host asked for `wanted`; 0 asks for what OpenMP would grant. */
 static inline int spi_threads(int wanted)
 {
 #ifdef _OPENMP
-    const int threads = wanted > 0 ? wanted : omp_get_max_threads();
+    const int most =
+                  omp_get_active_level() < omp_get_max_active_levels() ? omp_get_thread_limit() : 1,
+              usual = omp_get_max_threads(),
+              threads = wanted > 0     ? wanted
+                        : usual < most ? usual
+                                       : most;
     return threads < SPI_MAX_THREADS ? threads : SPI_MAX_THREADS;
 #else
     (void)wanted;

@@ -1,6 +1,6 @@
 /* What `auto` expects a method to cost. Times are those of one core of a fixed machine, not
- * measured ones, so that the same matrix always gets the same method, on any number of ranks too;
- * only their ratios matter. */
+ * measured ones, so that the same matrix always gets the same method, on any number of threads and
+ * ranks too; only their ratios matter. */
 #ifndef SPI_MODEL_H
 #define SPI_MODEL_H
 
@@ -14,6 +14,9 @@ typedef struct {
 } spi_forecast;
 
 sp_status spi_model_forecast(const spi_request *request, spi_forecast *forecast);
+
+/* sample.c: the flops of LU. */
+sp_status spi_sample_factors(const spi_request *request, double *flops);
 
 /* Of a method that has been analysed. `steps` says how long the Krylov basis is. */
 double spi_model_step_seconds(const spi_rung *rung, double steps);

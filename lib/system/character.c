@@ -1,6 +1,7 @@
 #include "system/character.h"
 
 #include "factor/inner.h"
+#include "system/fields.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -50,7 +51,7 @@ bool spi_seems_singular(const spi_saddle *saddle)
     const spi_run own = saddle->own_pressures;
     const int64_t stride = 1 + own.total / PATCHES;
     bool singular = false;
-    if (saddle->zero_diagonals > 0)
+    if (saddle->zero_diagonals > 0 && !saddle->border)
         return true;
     for (int64_t q = spi_first_sample(own, own.total / (2 * PATCHES), stride);
          q < own.end && !singular; q += stride) {
@@ -58,7 +59,8 @@ bool spi_seems_singular(const spi_saddle *saddle)
         int32_t unknown[PATCH_SIZE];
         int size = 0;
         for (int64_t p = k->start[i]; p < k->start[i + 1] && size < PATCH_SIZE; p++)
-            if (!saddle->is_pressure[k->col[p]] && k->val[p] != 0)
+            if (!saddle->is_pressure[k->col[p]] && k->val[p] != 0 &&
+                !(saddle->border && saddle->border[k->col[p]]))
                 unknown[size++] = k->col[p];
         singular = !has_sound_pivots(saddle, size, unknown);
     }
@@ -128,4 +130,19 @@ bool spi_seems_a_mass(const spi_saddle *saddle)
         cancelling += fabs(sum) < SPI_CANCELS * fabs(saddle->weight[i]);
     }
     return spi_sum(saddle->ranks, cancelling - SPI_FEW_CANCEL * rows) < 0;
+}
+
+bool spi_seems_porous(const spi_saddle *saddle)
+{
+    const spi_csr *k = saddle->k;
+    const spi_run own = saddle->own_pressures;
+    const int64_t stride = 1 + own.total / PATCHES;
+    bool linked = false;
+    for (int64_t q = spi_first_sample(own, 0, stride); q < own.end; q += stride) {
+        const int32_t i = saddle->pressure.index[q];
+        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
+            linked |= saddle->is_pressure[k->col[p]] && k->col[p] != i && k->val[p] != 0;
+    }
+    return !spi_any(saddle->ranks, linked) && spi_velocities_lie_on_faces(saddle) &&
+           spi_seems_a_mass(saddle);
 }

@@ -6,15 +6,18 @@
 #include "system/saddle.h"
 
 bool spi_seems_symmetric(const spi_saddle *saddle);
-/* A shift of the pressures alone cannot mend that. */
+/* Without its border. A shift of the pressures alone cannot mend that. */
 bool spi_seems_singular(const spi_saddle *saddle);
 /* Its coefficients do, as between two materials. */
 bool spi_seems_to_jump(const spi_saddle *saddle);
 /* As in Darcy flow, or a short time step. */
 bool spi_seems_a_mass(const spi_saddle *saddle);
+/* That, on the faces of cells whose pressures are not linked: their Schur complement is a Laplacian
+ * that a block method can form. */
+bool spi_seems_porous(const spi_saddle *saddle);
 
-/* width.c: the mean number of unknowns in a level of a breadth-first search, or that of the first
- * level above `enough`. *width stays as it is if the search reaches too little. */
-sp_status spi_measure_width(const spi_saddle *saddle, double enough, double *width);
+/* ball.c: searches breadth first until it has reached the `wanted` number of unknowns, or all. Sets
+ * the distance of those that the rank owns, and -1 for the rest. */
+sp_status spi_find_ball(const spi_saddle *saddle, double wanted, int32_t *distance);
 
 #endif

@@ -1,4 +1,4 @@
-/* How wide the mesh is, by a breadth-first search over all ranks. */
+/* A piece of the mesh, by a breadth-first search over all ranks. */
 #include "system/character.h"
 
 typedef struct {
@@ -7,11 +7,6 @@ typedef struct {
     int8_t *seen;
     int32_t *shared, shared_count; /* the owned unknowns that are another rank's ghosts */
 } search;
-
-static bool leads_node(const spi_saddle *saddle, int32_t i)
-{
-    return !saddle->node || saddle->node[i] == i;
-}
 
 static void list_shared(search *s)
 {
@@ -42,8 +37,7 @@ static void pass_on(search *s)
             s->seen[s->queue[s->tail++] = s->shared[k]] = 1;
 }
 
-/* Only the first velocity of a node is followed, and no row so long that it would join distant
- * parts. */
+/* No row is followed that is so long that it would join distant parts. */
 static void expand_level(search *s)
 {
     const spi_csr k = *s->saddle->k;
@@ -52,7 +46,7 @@ static void expand_level(search *s)
     int8_t *seen = s->seen;
     for (; s->head < s->tail; s->head++) {
         const int32_t i = queue[s->head];
-        if (!leads_node(s->saddle, i) || (double)(k.start[i + 1] - k.start[i]) > longest)
+        if ((double)(k.start[i + 1] - k.start[i]) > longest)
             continue;
         for (int64_t p = k.start[i]; p < k.start[i + 1]; p++) {
             queue[tail] = k.col[p];
@@ -65,7 +59,7 @@ static void expand_level(search *s)
         pass_on(s);
 }
 
-sp_status spi_measure_width(const spi_saddle *saddle, double enough, double *width)
+sp_status spi_find_ball(const spi_saddle *saddle, double wanted, int32_t *distance)
 {
     SPI_SCRATCH(scratch);
     const spi_ranks *ranks = saddle->ranks;
@@ -76,22 +70,26 @@ sp_status spi_measure_width(const spi_saddle *saddle, double enough, double *wid
     SPI_TRY(spi_pool_status(&scratch));
     if (ranks)
         list_shared(&s);
-    int32_t root = saddle->own.first;
-    while (root < saddle->own.end && (saddle->fixed[root] || !leads_node(saddle, root)))
-        root++;
-    const double own = root < saddle->own.end ? (double)spi_global(ranks, root) : INFINITY;
-    if (spi_minimum(ranks, own) == own && isfinite(own))
-        s.seen[s.queue[s.tail++] = root] = 1;
-    double levels = 0, reached = 0;
-    for (double size; (size = spi_sum(ranks, s.tail - s.head)) > 0; expand_level(&s)) {
-        if (size > enough) {
-            *width = size;
-            return SP_STATUS_OK;
+    for (int32_t i = 0; i < n; i++)
+        distance[i] = -1;
+    int32_t root = saddle->own.first, level = 0;
+    for (double reached = 0; reached < wanted; level++) {
+        /* Where the mesh falls into parts, the search begins again. */
+        if (spi_sum(ranks, s.tail - s.head) == 0) {
+            while (root < saddle->own.end && (s.seen[root] || saddle->fixed[root]))
+                root++;
+            const double own = root < saddle->own.end ? (double)spi_global(ranks, root) : INFINITY,
+                         first = spi_minimum(ranks, own);
+            if (isinf(first))
+                break;
+            if (first == own)
+                s.seen[s.queue[s.tail++] = root] = 1;
         }
-        levels++;
-        reached += size;
+        for (int32_t k = s.head; k < s.tail; k++)
+            distance[s.queue[k]] = level;
+        reached += spi_sum(ranks, s.tail - s.head);
+        if (reached < wanted)
+            expand_level(&s);
     }
-    if (10 * reached > (double)saddle->own.total)
-        *width = reached / levels;
     return SP_STATUS_OK;
 }
