@@ -109,6 +109,17 @@ spi_pool spi_pool_take(spi_pool *pool)
     return contents;
 }
 
+void spi_pool_absorb(spi_pool *pool, spi_pool *other)
+{
+    const spi_pool taken = spi_pool_take(other);
+    struct spi_slab **end = &pool->slabs;
+    while (*end)
+        end = &(*end)->next;
+    *end = taken.slabs;
+    pool->bytes += taken.bytes;
+    pool->failed |= taken.failed;
+}
+
 void spi_pool_free(spi_pool *pool)
 {
     if (open_budget)

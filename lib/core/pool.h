@@ -35,6 +35,8 @@ sp_status spi_pool_status(const spi_pool *pool);
 void spi_pool_trim(const spi_pool *pool);
 /* Leaves the pool empty and usable. It may itself lie in memory that it owns. */
 void spi_pool_free(spi_pool *pool);
+/* Moves the contents of `other`, and its failure, into the pool. */
+void spi_pool_absorb(spi_pool *pool, spi_pool *other);
 /* Returns the pool's contents and leaves it empty: how a finished object leaves a scratch pool. */
 spi_pool spi_pool_take(spi_pool *pool);
 

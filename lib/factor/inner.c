@@ -2,6 +2,8 @@
 
 #include "sparse/vector.h"
 
+#include <math.h>
+
 static const spi_backend *find_backend(int kind)
 {
     static const spi_backend *const backends[] = {
@@ -46,6 +48,7 @@ sp_status spi_inner_create(const spi_backend *backend, const spi_stage *stage,
     (*inner)->backend = backend;
     (*inner)->stage = *stage;
     (*inner)->settings = *settings;
+    (*inner)->spare_bytes = INFINITY;
     SPI_TRY(backend->analyse(*inner));
     if ((*inner)->cost.apply_bytes == 0)
         (*inner)->cost.apply_bytes = (*inner)->cost.entries * (settings->single ? 4 : 8);

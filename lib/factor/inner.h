@@ -30,7 +30,9 @@ typedef struct {
     const int8_t *field, *fixed;
     const int16_t *group;
     bool has_null_space, has_null_velocities; /* that no shift of the stage removes */
-    const int8_t *kept; /* unknowns that the static solver does not eliminate; or NULL */
+    const int8_t *kept;   /* unknowns that the static solver does not eliminate; or NULL */
+    bool is_subdomain;    /* of a saddle stage, even if it has none of the pressures */
+    const int8_t *border; /* a few unknowns that belong to no mesh node; or NULL */
 } spi_stage;
 
 typedef enum { SPI_ORDER_AUTO, SPI_ORDER_AMD, SPI_ORDER_DISSECTION } spi_ordering;
@@ -52,8 +54,9 @@ typedef struct {
     spi_simd simd;
     double rtol;
     int64_t max_steps, restart;
-    bool preconditioned; /* an iterative solver, by multigrid */
-    double coarse_size;  /* 0 leaves it to multigrid */
+    bool preconditioned;                /* an iterative solver, by multigrid */
+    double coarse_size, drop_tolerance; /* 0 leaves each to multigrid */
+    bool one_level;                     /* multigrid is only its smoother */
     spi_host_inner host;
     spi_cache *cache;
 } spi_inner_settings;
@@ -65,6 +68,14 @@ typedef struct {
     double workspace;   /* bytes held only while factoring */
     double apply_bytes; /* that one solve reads */
 } spi_cost;
+
+#define SPI_MOST_LEVELS 16
+
+/* Of one level of multigrid. */
+typedef struct {
+    double unknowns, entries;
+    const char *smoother;
+} spi_level_facts;
 
 /* x[k] = factor inverse(matrix) b[k] for k < count, or with its transpose. x[k] may be b[k]. */
 typedef struct {
@@ -95,14 +106,18 @@ struct spi_inner {
     spi_stage stage;
     spi_inner_settings settings;
     spi_cost cost;
-    bool varying;          /* the solve is not a fixed linear operator */
-    bool dissected;        /* the ordering is nested dissection */
-    int levels;            /* of multigrid */
+    bool varying;   /* the solve is not a fixed linear operator */
+    bool dissected; /* the ordering is nested dissection */
+    int levels;     /* of multigrid */
+    spi_level_facts level[SPI_MOST_LEVELS];
+    double spare_bytes;    /* that `factor` may take beyond the cost, for a better smoother */
     int64_t steps, capped; /* of an iterative solver, over all its solves */
 };
 
 extern const spi_backend spi_inner_static, spi_inner_cholmod, spi_inner_umfpack, spi_inner_cg,
     spi_inner_gmres, spi_inner_host, spi_inner_diagonal, spi_inner_multigrid, spi_inner_ilu;
+/* Multigrid for a stage with a `border`. */
+extern const spi_backend spi_inner_bordered;
 
 bool spi_backend_exists(int kind);
 /* Fails for a solver that this build lacks. */

@@ -53,7 +53,11 @@ static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
         kind = SPI_INNER_DIAGONAL;
     else if (bound->step->target < 0 && !spi_inner_can(kind, SPI_TAKES_PRESSURES))
         kind = SPI_INNER_STATIC;
-    SPI_TRY(spi_backend_of(kind, &backend));
+    const double drop_tolerance = spi_spec_number(spec, SPI_DROP_TOLERANCE);
+    const bool one_level = kind == SPI_INNER_ILU && drop_tolerance > 0;
+    SPI_TRY(spi_backend_of(one_level ? SPI_INNER_MULTIGRID : kind, &backend));
+    if (backend == &spi_inner_multigrid && bound->built->stage.border)
+        backend = &spi_inner_bordered;
     const spi_inner_settings settings = {
         .threads = executor->rung.request.threads,
         .single = spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE &&
@@ -68,6 +72,8 @@ static sp_status create_inner(spi_executor *executor, spi_bound_step *bound)
         .restart = (int64_t)spi_spec_number(spec, SPI_INNER_RESTART),
         .preconditioned = spi_spec_word(spec, SPI_INNER_PREC) == SPI_INNER_PREC_MULTIGRID,
         .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE),
+        .drop_tolerance = drop_tolerance,
+        .one_level = one_level,
         .host = executor->rung.request.host_inner,
         .cache = executor->rung.request.cache};
     bound->owns_inner = true;
@@ -269,11 +275,13 @@ static sp_status check_accuracy(const spi_executor *executor, spi_inner *inner)
 static sp_status factor(spi_rung *rung, bool probe)
 {
     spi_executor *executor = (spi_executor *)rung;
+    const double spare_bytes = spi_spec_number(&rung->spec, SPI_MEMORY_LIMIT) - spi_rung_peak(rung);
     for (int k = 0; k < executor->program.count; k++) {
         const spi_bound_step *bound = &executor->bound[k];
         if (!bound->owns_inner)
             continue;
         const double start = spi_seconds();
+        bound->inner->spare_bytes = fmax(0, spare_bytes) / executor->stages;
         SPI_TRY(factor_with_floor(executor, bound));
         executor->rung.numeric_seconds += spi_seconds() - start;
         if (probe && bound->inner->backend == &spi_inner_static)
@@ -291,7 +299,11 @@ static spi_tally tally(const spi_rung *rung)
         if (executor->bound[k].owns_inner) {
             sum.steps += (double)executor->bound[k].inner->steps;
             sum.capped += (double)executor->bound[k].inner->capped;
-            sum.levels = SPI_MAX(sum.levels, executor->bound[k].inner->levels);
+            const spi_inner *inner = executor->bound[k].inner;
+            if (inner->levels > sum.levels) {
+                sum.levels = inner->levels;
+                sum.level = inner->level;
+            }
             sum.dissected |= executor->bound[k].inner->dissected;
         }
     return sum;

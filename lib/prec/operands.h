@@ -49,7 +49,8 @@ static inline spi_stage spi_whole_stage(const spi_saddle *saddle)
                        .node = saddle->node,
                        .field = saddle->field,
                        .fixed = saddle->fixed,
-                       .group = saddle->group};
+                       .group = saddle->group,
+                       .border = saddle->border};
 }
 
 sp_status spi_estimate_alpha(const spi_operands *operands, spi_estimate estimate, double *alpha);

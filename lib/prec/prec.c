@@ -1,6 +1,7 @@
 /* The handle: its life, its options, and apply. */
 #include "prec/prec.h"
 
+#include "core/text.h"
 #include "prec/executor.h"
 
 #include <string.h>
@@ -187,6 +188,26 @@ bool spi_prec_is_definite(const sp_prec *prec)
     return is_definite(prec->active.rung);
 }
 
+/* For keys such as level0_unknowns. */
+static bool query_level(const spi_tally *tally, const char *key, spi_fact *found)
+{
+    for (int level = 0; level < tally->levels; level++) {
+        const spi_level_facts *own = &tally->level[level];
+        const spi_fact facts[] = {{"unknowns", own->unknowns, NULL},
+                                  {"entries", own->entries, NULL},
+                                  {"smoother", 0, own->smoother}};
+        for (int k = 0; k < SPI_COUNT(facts); k++) {
+            char name[32] = "";
+            spi_append(name, sizeof name, "level%d_%s", level, facts[k].key);
+            if (strcmp(name, key) == 0) {
+                *found = (spi_fact){key, facts[k].number, facts[k].text};
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
 {
     const spi_attempt *attempt = prec->pending.rung ? &prec->pending : &prec->active;
@@ -207,8 +228,9 @@ static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
             return spi_query(wished, NULL, 0, key, found);
     }
     spi_options in_force = rung->spec.options;
-    const spi_tally tally =
-        rung->operations->tally ? rung->operations->tally(rung) : (spi_tally){0};
+    const spi_tally tally = spi_rung_tally(rung);
+    if (query_level(&tally, key, found))
+        return SP_STATUS_OK;
     if (in_force.value[SPI_INNER].word == SPI_INNER_AUTO)
         in_force.value[SPI_INNER].word = SPI_INNER_STATIC;
     in_force.value[SPI_ORDERING].word = tally.dissected ? SPI_ORDER_DISSECTION : SPI_ORDER_AMD;
@@ -231,6 +253,7 @@ static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
         {"applications", (double)prec->applications, NULL},
         {"inner_iterations", tally.steps, NULL},
         {"levels", tally.levels, NULL},
+        {"operator_complexity", spi_operator_complexity(&tally), NULL},
         {"inner_capped", tally.capped, NULL},
         {"analyse_seconds", prec->analyse_seconds, NULL},
         {"factor_seconds", prec->factor_seconds, NULL},

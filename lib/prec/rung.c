@@ -21,3 +21,11 @@ void spi_rung_destroy(spi_rung *rung)
     spi_saddle_release(rung->request.saddle);
     spi_pool_free(&rung->pool);
 }
+
+double spi_operator_complexity(const spi_tally *tally)
+{
+    double sum = 0;
+    for (int level = 0; level < tally->levels; level++)
+        sum += tally->level[level].entries / fmax(1, tally->level[0].entries);
+    return sum;
+}

@@ -14,6 +14,8 @@ typedef struct {
 typedef struct spi_rung spi_rung;
 typedef struct spi_builder spi_builder;
 
+typedef struct spi_failures spi_failures;
+
 /* All that a set-up depends on. */
 typedef struct {
     spi_spec spec;
@@ -24,6 +26,7 @@ typedef struct {
     spi_host_inner host_inner;
     spi_host_schur host_schur;
     spi_cache *cache;
+    spi_failures *failures; /* of earlier set-ups; or NULL */
 } spi_request;
 
 struct spi_builder {
@@ -37,7 +40,9 @@ struct spi_builder {
 
 /* Of the inner solvers. */
 typedef struct {
-    double steps, capped, levels;
+    double steps, capped;
+    int levels; /* of the deepest multigrid */
+    const spi_level_facts *level;
     bool dissected;
 } spi_tally;
 
@@ -75,6 +80,14 @@ static inline sp_status spi_rung_apply(spi_rung *rung, const double *r, double *
 {
     return rung->operations->apply(rung, 1, 0, r, z, transpose);
 }
+
+static inline spi_tally spi_rung_tally(const spi_rung *rung)
+{
+    return rung && rung->operations->tally ? rung->operations->tally(rung) : (spi_tally){0};
+}
+
+/* The entries of all levels over those of the finest; or 0 without any. */
+double spi_operator_complexity(const spi_tally *tally);
 
 static inline double spi_rung_peak(const spi_rung *rung)
 {

@@ -50,6 +50,9 @@ static const spi_option option_table[] = {
                         .help = "the preconditioner of inner=cg and gmres: none or multigrid"},
     [SPI_COARSE_SIZE] = {"coarse_size", SPI_INTEGER, 1, INT32_MAX, .words = {"auto"},
                          .help = "the most unknowns that multigrid factors on its coarsest level"},
+    [SPI_DROP_TOLERANCE] =
+        {"drop_tolerance", SPI_POSITIVE, 0, 1, .words = {"auto"},
+         .help = "below which multigrid's smoother and inner=ilu drop an equilibrated entry"},
     [SPI_OLD_FACTORS] =
         {"old_factors", SPI_WORD, .words = {"release", "keep"},
          .help = "release them before a new set-up, or keep them until it has succeeded"},

@@ -4,7 +4,7 @@
 #define INNER_KEYS                                                                            \
     " inner=auto inner=static inner=cholmod inner=umfpack inner=cg inner=gmres inner=host "   \
     "inner=multigrid inner=ilu inner_prec=none inner_prec=multigrid coarse_size=auto "        \
-    "coarse_size=9 "                                                                          \
+    "coarse_size=9 drop_tolerance=auto drop_tolerance=0.01 "                                  \
     "inner_rtol=0.1"                                                                          \
     " inner_max_iterations=5 inner_restart=5 scaling=none scaling=diagonal precision=double " \
     "precision=single"                                                                        \
@@ -109,7 +109,8 @@ TEST(statistics)
                                           "analyse_seconds",
                                           "factor_seconds",
                                           "numeric_seconds",
-                                          "levels"};
+                                          "levels",
+                                          "operator_complexity"};
     static const char *const of_krylov[] = {
         "threads",       "converged",    "iterations",    "residual",       "scaled_residual",
         "inconsistency", "memory_bytes", "solve_seconds", "backward_error", "error_estimate"};

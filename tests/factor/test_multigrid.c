@@ -14,28 +14,95 @@ static dense identity(int n)
     return a;
 }
 
-/* The inverse of ILU(0) on the pattern of the level's nodes, after the smoother's two rules. */
-static dense dense_smoother(const spi_hierarchy *h, int level, dense a)
+/* The inverse of ILU(0) on the pattern of the level's nodes, with the diagonal raised. */
+static dense dense_pattern_smoother(const spi_hierarchy *h, int level, dense a)
 {
     const spi_csr *pattern = &h->grid[level].pattern;
-    const int w = h->width, n = pattern->rows * w;
+    const int n = pattern->rows;
     const dense u = dense_sum(1, a, 0, a), l = identity(a.n);
     for (int i = 0; i < n; i++) {
-        double rest = 0, weight = 0;
-        for (int j = 0; j < n; j++) {
-            rest += j != i && j % w == i % w ? fabs(AT(a, i, j)) : 0;
-            weight += h->is_pressure[j % w] ? 0 : AT(a, i, j) * AT(a, i, j) / fabs(AT(a, j, j));
-        }
-        AT(u, i, i) = h->saddle && h->is_pressure[i % w] ? fmin(AT(a, i, i), -0.2 * weight)
-                                                         : fmax(AT(a, i, i), 0.35 * rest);
+        double rest = 0;
+        for (int j = 0; j < n; j++)
+            rest += j != i ? fabs(AT(a, i, j)) : 0;
+        AT(u, i, i) = fmax(AT(a, i, i), 0.35 * rest);
     }
     for (int k = 0; k < n; k++)
         for (int i = k + 1; i < n; i++) {
             AT(l, i, k) = AT(u, i, k) / AT(u, k, k);
             for (int j = k; AT(l, i, k) != 0 && j < n; j++)
-                if (spi_csr_find(pattern, i / w, j / w) >= 0)
+                if (spi_csr_find(pattern, i, j) >= 0)
                     AT(u, i, j) -= AT(l, i, k) * AT(u, k, j);
         }
+    return dense_inverse(dense_product(l, u));
+}
+
+enum { W = 3 };
+
+static dense block_of(dense a, int i, int j)
+{
+    const dense b = dense_zero(W);
+    for (int e = 0; e < W * W; e++)
+        b.a[e] = AT(a, i * W + e % W, j * W + e / W);
+    return b;
+}
+
+/* Zeroes block (i, j) if it is below the threshold, and then adds its size to `dropped`. */
+static bool drops(dense u, int i, int j, const double *size, double tolerance, double *dropped)
+{
+    double influence = 0, largest = 0;
+    for (int e = 0; e < W * W; e++)
+        largest = fmax(largest, fabs(AT(u, i * W + e % W, j * W + e / W)));
+    if (largest == 0)
+        return true;
+    const dense b = block_of(u, i, j),
+                inverse = dense_inverse(block_of(u, j < i ? j : i, j < i ? j : i)),
+                divided = j < i ? dense_product(b, inverse) : dense_product(inverse, b);
+    for (int e = 0; e < W * W; e++)
+        influence += fabs(b.a[e] * divided.a[e]) / size[j < i ? i * W + e % W : j * W + e / W];
+    for (int e = 0; influence < tolerance * tolerance && e < W * W; e++) {
+        dropped[e % W] +=
+            e % W == e / W ? fabs(b.a[e]) * sqrt(size[i * W + e % W] / size[j * W + e % W]) : 0;
+        AT(u, i * W + e % W, j * W + e / W) = 0;
+    }
+    return influence < tolerance * tolerance;
+}
+
+static void eliminate_block(dense l, dense u, int i, int k)
+{
+    const dense factor = dense_product(block_of(u, i, k), dense_inverse(block_of(u, k, k)));
+    for (int e = 0; e < W * W; e++) {
+        AT(l, i * W + e % W, k * W + e / W) = factor.a[e];
+        for (int j = k * W; j < u.n; j++)
+            AT(u, i * W + e % W, j) -= factor.a[e] * AT(u, k * W + e / W, j);
+    }
+}
+
+/* The inverse of the factors with a threshold, as docs/methods.md has them. */
+static dense dense_threshold_smoother(const spi_hierarchy *h, int level, dense a)
+{
+    const int nodes = h->grid[level].pattern.rows, n = nodes * W;
+    const dense u = dense_sum(1, a, 0, a), l = identity(a.n);
+    const double tolerance = level == 0 ? 0.03 : 0.015;
+    double *size = TEMPORARY(double, n);
+    for (int i = 0; i < n; i++) {
+        for (int j = 0; h->is_pressure[i % W] && j < n; j++)
+            size[i] += h->is_pressure[j % W] ? 0 : AT(a, i, j) * AT(a, i, j) / fabs(AT(a, j, j));
+        if (h->is_pressure[i % W])
+            AT(u, i, i) = fmin(AT(a, i, i), -0.03 * size[i]);
+        size[i] += fabs(AT(u, i, i));
+    }
+    for (int i = 0; i < nodes; i++) {
+        double dropped[W] = {0};
+        const int p = i * W + W - 1;
+        for (int k = 0; k < i; k++)
+            if (!drops(u, i, k, size, tolerance, dropped))
+                eliminate_block(l, u, i, k);
+        AT(u, p, p) = fmin(AT(u, p, p), -0.15 * size[p]);
+        for (int j = i + 1; j < nodes; j++)
+            drops(u, i, j, size, tolerance, dropped);
+        for (int s = 0; s < W; s++)
+            AT(u, i * W + s, i * W + s) += (h->is_pressure[s] ? -0.25 : 0.25) * dropped[s];
+    }
     return dense_inverse(dense_product(l, u));
 }
 
@@ -55,11 +122,14 @@ static dense dense_cycle(const spi_hierarchy *h, int level, dense a)
                     t->weight[e * h->width + s];
     const dense r = dense_transpose(p),
                 coarse = dense_cycle(h, level + 1, dense_product(r, dense_product(a, p)));
-    const dense smoothing = dense_sum(1, one, -1, dense_product(dense_smoother(h, level, a), a));
+    const dense smoothing = dense_sum(
+        1, one, -1,
+        dense_product((h->saddle ? dense_threshold_smoother : dense_pattern_smoother)(h, level, a),
+                      a));
     dense error = dense_product(
         smoothing,
         dense_sum(1, one, -1, dense_product(p, dense_product(coarse, dense_product(r, a)))));
-    if (level > 0 || !h->saddle)
+    if (level > 1 || !h->saddle)
         error = dense_product(error, smoothing);
     return dense_product(dense_sum(1, one, -1, error), dense_inverse(a));
 }
@@ -97,7 +167,7 @@ static void expect_formula(specimen m, int coarse_size, int width)
 
 TEST(the_cycle_is_its_formula)
 {
-    expect_formula(model_collocated(11, 1.5, 0), 30, 3);
+    expect_formula(model_collocated(11, 1.5, 0), 10, W);
 
     /* A convected scalar, with enough nodes for two threads to share the smoother. */
     const int n = 23;
@@ -184,10 +254,10 @@ TEST(it_serves_other_recipes_and_the_inner_iterations)
         }
         assert_true(8 * inner_steps[1] < inner_steps[0]);
     }
-    const specimen staggered = model_staggered(8, false, 1, 1);
-    REFUSED(sp_prec_setup(
-                prec_created(system_of_dense(staggered.k, staggered.field), "ss inner=multigrid")),
-            SP_STATUS_UNSUITABLE, "schur_triangular");
+    const specimen edges = model_maxwell(8);
+    REFUSED(
+        sp_prec_setup(prec_created(system_of_dense(edges.k, edges.field), "ss inner=multigrid")),
+        SP_STATUS_UNSUITABLE, "schur_triangular");
 }
 
 TEST(each_stage_may_have_its_own_solver)

@@ -7,19 +7,25 @@
 #include <math.h>
 
 /* A link is strong if it is this share of the strongest in its row. Links are measured against the
- * diagonals at both ends, so those across a jump in the coefficients are weak. */
-#define STRONG 0.25F
+ * diagonals at both ends, so those across a jump in the coefficients are weak. So are those of the
+ * wrong sign; flat bricks have them across the thin direction, and others of just a quarter. */
+#define STRONG 0.3F
+/* On flat cells the lines of a quadratic element are tied to each other by up to half of that. */
+#define STRONG_IF_LOOSE 0.6F
 
 enum { FREE = -1, ISOLATED = -2, FOREIGN = -3 };
 
 static float link(const spi_aggregates *c, int32_t i, int64_t p)
 {
     const int64_t width = c->a->width, j = c->a->pattern.col[p];
+    const int16_t *kind = c->grid->kind;
     float sum = 0;
+    if (j == i || kind[i] != kind[j] || kind[i] < SPI_LOOSE)
+        return 0;
     for (int s = 0; s < width; s++)
-        sum += fabsf(c->a->val[(p * width + s) * width + s]) * c->root[i * width + s] *
-               c->root[j * width + s];
-    return j == i || c->grid->kind[i] != c->grid->kind[j] ? 0 : sum;
+        sum -= c->a->val[(p * width + s) * width + s] * c->root[i * width + s] *
+               fabsf(c->root[j * width + s]);
+    return SPI_MAX(sum, 0);
 }
 
 static void find_strong_links(const spi_aggregates *c, int threads)
@@ -29,18 +35,20 @@ static void find_strong_links(const spi_aggregates *c, int threads)
     SPI_PARALLEL_FOR(threads)
     for (int32_t i = 0; i < pattern->rows; i++)
         for (int s = 0; s < width; s++) {
-            const float diagonal = fabsf(spi_block(c->a, c->grid->diagonal[i])[s * width + s]);
-            c->root[i * width + s] =
-                c->grid->constant[i * width + s] != 0 && diagonal > 0 ? 1 / sqrtf(diagonal) : 0;
+            const float diagonal = spi_block(c->a, c->grid->diagonal[i])[s * width + s];
+            c->root[i * width + s] = c->grid->constant[i * width + s] != 0 && isnormal(diagonal)
+                                         ? copysignf(1 / sqrtf(fabsf(diagonal)), diagonal)
+                                         : 0;
         }
     SPI_PARALLEL_FOR(threads)
     for (int32_t i = 0; i < pattern->rows; i++) {
         float strongest = 0;
         for (int64_t p = pattern->start[i]; p < pattern->start[i + 1]; p++)
             strongest = SPI_MAX(strongest, link(c, i, p));
+        const float least = (c->grid->kind[i] == SPI_LOOSE ? STRONG_IF_LOOSE : STRONG) * strongest;
         for (int64_t p = pattern->start[i]; p < pattern->start[i + 1]; p++)
-            c->strong[p] = (int8_t)(link(c, i, p) > STRONG * strongest);
-        c->of_node[i] = strongest > 0 ? FREE : ISOLATED;
+            c->strong[p] = (int8_t)(link(c, i, p) > least);
+        c->of_node[i] = strongest > 0 || c->grid->kind[i] == SPI_KEPT ? FREE : ISOLATED;
     }
 }
 
@@ -132,7 +140,7 @@ sp_status spi_aggregates_form(spi_pool *pool, const spi_grid *grid, const spi_bl
     SPI_TRY(spi_pool_status(pool));
     find_strong_links(aggregates, spi_threads_for(threads, links));
     for (int64_t i = 0; foreign && i < nodes; i++)
-        if (foreign[i * a->width])
+        if (!memchr(foreign + i * a->width, 0, (size_t)a->width))
             aggregates->of_node[i] = FOREIGN;
     aggregates->count = aggregate(aggregates, joined);
     aggregates->of_node = joined;
@@ -140,7 +148,7 @@ sp_status spi_aggregates_form(spi_pool *pool, const spi_grid *grid, const spi_bl
 }
 
 sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_aggregates *aggregates, int threads,
-                                     spi_transfer *p, int16_t **kind)
+                                     spi_transfer *p)
 {
     SPI_SCRATCH(scratch);
     const spi_csr *pattern = &aggregates->a->pattern;
@@ -151,7 +159,6 @@ sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_aggregates *aggre
     threads = spi_threads_for(threads, spi_csr_count(pattern));
 
     *p = (spi_transfer){.width = aggregates->a->width};
-    *kind = SPI_ZEROS(pool, int16_t, aggregates->count);
     SPI_TRY(spi_csr_begin(pool, nodes, aggregates->count, &p->pattern));
     SPI_PARALLEL_FOR(threads)
     for (int32_t i = 0; i < nodes; i++)
@@ -163,8 +170,5 @@ sp_status spi_interpolate_aggregates(spi_pool *pool, const spi_aggregates *aggre
     for (int32_t i = 0; i < nodes; i++)
         smooth_row(aggregates, i, p->pattern.col + p->pattern.start[i],
                    p->weight + p->pattern.start[i] * width);
-    for (int32_t i = 0; i < nodes; i++)
-        if (aggregates->of_node[i] >= 0)
-            (*kind)[aggregates->of_node[i]] = aggregates->grid->kind[i];
     return SP_STATUS_OK;
 }

@@ -31,6 +31,47 @@ typedef struct {
     float *weight;
 } spi_transfer;
 
+/* A row of a factor: its blocks, and then their columns. */
+typedef struct {
+    float *val;
+    int64_t length;
+} spi_block_row;
+
+static inline int32_t *spi_row_columns(spi_block_row row, int width)
+{
+    return (int32_t *)(row.val + row.length * width * width);
+}
+
+/* L has a unit diagonal, which is not stored. A row of U begins with the inverse of its pivot. */
+typedef struct {
+    int width;
+    int32_t rows;
+    spi_block_row *lower, *upper;
+} spi_triangles;
+
+typedef struct {
+    int32_t length, *col;
+    float *val;
+} spi_kept;
+
+/* One thread's part in an incomplete factorization. */
+typedef struct {
+    const spi_blocks *a;
+    const spi_triangles *lu;
+    /* By slot: what stands for a's diagonal, and 1 / the root of the size of the slot's entries. */
+    const float *diagonal, *reach;
+    /* Smaller entries are dropped, and this share of their size goes to the diagonal. A tolerance
+     * of 0 keeps the pattern of `a` and nothing else. */
+    float tolerance, compensation;
+    float least_pivot[SPI_WIDEST_BLOCK]; /* by slot, as a share of its size */
+    /* The working row has room for `capacity` blocks. place[] by column, and the bits of the
+     * columns that are still to be eliminated and of their words, are all 0 between rows. */
+    int32_t capacity, *column, *place;
+    float *work;
+    uint64_t *pending, *pending_words;
+    spi_kept lower, upper; /* the result */
+} spi_elimination;
+
 /* Each works on the rows first..end. place[] has room for an index of each column. */
 typedef struct {
     /* y = b - a x; y may be b. */
@@ -44,16 +85,12 @@ typedef struct {
                            int32_t *place, int32_t first, int32_t end);
     void (*multiply_left)(const spi_transfer *r, const spi_blocks *ap, const spi_blocks *c,
                           int32_t *place, int32_t first, int32_t end);
-    /* ILU(0) in place: L has a unit diagonal, and the diagonal blocks of U are stored inverted.
-     * diagonal[i] is where that of row i stands. place[] holds -1 on entry and on return. False if
-     * a block is singular. */
-    bool (*factor)(const spi_blocks *lu, const int64_t *diagonal, int32_t *place, int32_t first,
-                   int32_t end);
+    /* Row i of L and of U. False if its pivot is singular. */
+    bool (*eliminate)(spi_elimination *e, int32_t i);
     /* x = inverse(L) b, and x = inverse(U) x; x may be b. */
-    void (*forward)(const spi_blocks *lu, const int64_t *diagonal, const double *b, double *x,
-                    int32_t first, int32_t end);
-    void (*backward)(const spi_blocks *lu, const int64_t *diagonal, double *x, int32_t first,
-                     int32_t end);
+    void (*forward)(const spi_triangles *lu, const double *b, double *x, int32_t first,
+                    int32_t end);
+    void (*backward)(const spi_triangles *lu, double *x, int32_t first, int32_t end);
 } spi_block_kernels;
 
 const spi_block_kernels *spi_block_kernels_for(spi_simd simd, int width);

@@ -47,14 +47,14 @@ static sp_status cycle_transposed(spi_multigrid *self, int level)
 {
     const spi_grid *grid = &self->hierarchy->grid[level];
     spi_level *own = &self->level[level], *next = own + 1;
-    spi_smooth(self, level, own->b, own->x, true);
+    spi_factors_solve(&own->smoother, own->b, own->x, true);
     transfer(self, &grid->restriction, own->b, next->b, false);
     subtract(self, &own->product, own->x, next->b, next->b, true);
     SPI_TRY(spi_cycle_apply(self, level + 1, true));
     transfer(self, &grid->interpolation, next->x, own->x, true);
     if (spi_smooths_first(self->hierarchy, level)) {
         subtract(self, &own->matrix, own->x, own->b, own->r, true);
-        spi_smooth(self, level, own->r, own->r, true);
+        spi_factors_solve(&own->smoother, own->r, own->r, true);
         spi_update(space_of(self, level), 1, own->r, 1, own->x);
     }
     return SP_STATUS_OK;
@@ -65,7 +65,7 @@ sp_status spi_cycle_apply(spi_multigrid *self, int level, bool transpose)
     const spi_grid *grid = &self->hierarchy->grid[level];
     spi_level *own = &self->level[level], *next = own + 1;
     if (level + 1 == self->hierarchy->levels && self->hierarchy->smooths_last) {
-        spi_smooth(self, level, own->b, own->x, transpose);
+        spi_factors_solve(&own->smoother, own->b, own->x, transpose);
         return SP_STATUS_OK;
     }
     if (level + 1 == self->hierarchy->levels)
@@ -76,13 +76,13 @@ sp_status spi_cycle_apply(spi_multigrid *self, int level, bool transpose)
     const bool both = spi_smooths_first(self->hierarchy, level);
     double *rest = both ? own->r : own->x;
     if (both) {
-        spi_smooth(self, level, own->b, own->x, false);
+        spi_factors_solve(&own->smoother, own->b, own->x, false);
         subtract(self, &own->matrix, own->x, own->b, own->r, false);
     }
     transfer(self, &grid->restriction, both ? own->r : own->b, next->b, false);
     SPI_TRY(spi_cycle_apply(self, level + 1, false));
     subtract(self, &own->product, next->x, both ? own->r : own->b, rest, false);
-    spi_smooth(self, level, rest, rest, false);
+    spi_factors_solve(&own->smoother, rest, rest, false);
     if (both)
         spi_update(space_of(self, level), 1, rest, 1, own->x);
     transfer(self, &grid->interpolation, next->x, own->x, true);

@@ -79,5 +79,5 @@ sp_status spi_level_compute(spi_multigrid *self, int level)
     for (int64_t at = 0; at < slots; at++)
         if (grid->constant[at] == 0)
             spi_block(a, grid->diagonal[at / width])[at % width * (width + 1)] = 1;
-    return above->to_vertices ? spi_stabilise_vertices(self) : SP_STATUS_OK;
+    return level == 1 && hierarchy->lost ? spi_stabilise(self) : SP_STATUS_OK;
 }

@@ -10,12 +10,15 @@
 #define COARSEST 2.5
 
 /* Orders the nodes of `graph` as those of a new level. */
-static sp_status add_grid(spi_hierarchy *hierarchy, const spi_csr *graph, const int16_t *kind,
-                          const int8_t *late, int threads, int32_t *order, int32_t *place)
+static sp_status add_grid(const spi_multigrid *self, const spi_csr *graph, const int16_t *kind,
+                          const int8_t *late, int32_t *order, int32_t *place)
 {
+    spi_hierarchy *hierarchy = self->hierarchy;
+    const int threads = self->base.settings.threads;
     spi_pool *pool = &hierarchy->base.pool;
     spi_grid *grid = &hierarchy->grid[hierarchy->levels++];
-    SPI_TRY(spi_order_nodes(pool, graph, late, threads, order, place, &grid->phases));
+    SPI_TRY(spi_order_nodes(pool, graph, late, spi_smoother_fills(self), threads, order, place,
+                            &grid->phases));
     SPI_TRY(spi_pattern_permute(pool, graph, order, place, threads, &grid->pattern));
     grid->diagonal = SPI_NEW(pool, int64_t, graph->rows);
     grid->kind = SPI_NEW(pool, int16_t, graph->rows);
@@ -91,7 +94,7 @@ sp_status spi_hierarchy_descend(spi_pool *order_pool, spi_multigrid *self, const
     SPI_TRY(spi_transfer_transpose(&scratch, &(spi_transfer){*p, 1, NULL}, &transposed));
     SPI_TRY(spi_pattern_product(pool, &fine->pattern, p, threads, &fine->product));
     SPI_TRY(spi_pattern_product(&scratch, &transposed.pattern, &fine->product, threads, &graph));
-    SPI_TRY(add_grid(hierarchy, &graph, kind, NULL, threads, *order, place));
+    SPI_TRY(add_grid(self, &graph, kind, NULL, *order, place));
     for (int64_t e = 0; e < spi_csr_count(p); e++)
         p->col[e] = place[p->col[e]];
     for (int64_t e = 0; e < spi_csr_count(&fine->product); e++)
@@ -110,10 +113,12 @@ sp_status spi_hierarchy_begin(spi_multigrid *self)
     const spi_stage *stage = &self->base.stage;
     const int threads = self->base.settings.threads;
     spi_layout layout;
-    SPI_TRY(spi_layout_find(&scratch, stage, threads, &layout));
+    SPI_TRY((self->base.settings.one_level ? spi_layout_plain : spi_layout_find)(&scratch, stage,
+                                                                                 threads, &layout));
     if ((int64_t)layout.graph.rows * layout.width > INT32_MAX)
         return SPI_FAIL(SP_STATUS_UNSUITABLE, "inner=multigrid takes fewer than 2^31 slots");
     hierarchy->width = layout.width;
+    hierarchy->components = layout.components;
     memcpy(hierarchy->is_pressure, layout.is_pressure, sizeof layout.is_pressure);
     hierarchy->saddle =
         layout.width > 1 && memchr(layout.is_pressure, 1, sizeof layout.is_pressure);
@@ -124,14 +129,26 @@ sp_status spi_hierarchy_begin(spi_multigrid *self)
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t q = 0; late && q < layout.owners.cols; q++)
         late[layout.vertex[q]] = 1;
-    SPI_TRY(add_grid(hierarchy, &layout.graph, layout.kind, late, threads, order, place));
+    SPI_TRY(add_grid(self, &layout.graph, layout.kind, late, order, place));
     SPI_TRY(place_unknowns(hierarchy, stage, &layout, place));
     SPI_TRY(spi_level_compute(self, 0));
+    spi_grid *grid = &hierarchy->grid[0];
+    if (layout.has_mean) {
+        hierarchy->has_mean = SPI_NEW(&hierarchy->base.pool, int8_t, layout.graph.rows);
+        SPI_TRY(spi_pool_status(&hierarchy->base.pool));
+        for (int32_t i = 0; i < layout.graph.rows; i++)
+            hierarchy->has_mean[i] = layout.has_mean[order[i]];
+    }
     if (!layout.vertex)
         return SP_STATUS_OK;
-    hierarchy->grid[0].to_vertices = true;
-    return spi_interpolate_vertices(&hierarchy->base.pool, &layout, order, place, hierarchy,
-                                    &self->level[0].matrix, &hierarchy->grid[0].interpolation);
+    grid->to_vertices = true;
+    for (int32_t i = 0; i < layout.graph.rows; i++)
+        grid->kind[i] = late[order[i]] ? SPI_VERTEX : SPI_LOOSE;
+    SPI_TRY(spi_interpolate_vertices(&hierarchy->base.pool, &layout, order, place, hierarchy,
+                                     &self->level[0].matrix, &grid->interpolation));
+    if (layout.has_mean)
+        spi_interpolate_settled(hierarchy, &grid->interpolation);
+    return SP_STATUS_OK;
 }
 
 /* Whether the level has no smooth vectors of low energy: whether nearly no row cancels on a
@@ -159,43 +176,88 @@ double spi_coarsest_size(const spi_inner_settings *settings, double entries)
     return settings->coarse_size > 0 ? settings->coarse_size : COARSEST * sqrt(entries);
 }
 
-static sp_status interpolate_aggregates(spi_multigrid *self, int level, int16_t **kind)
+sp_status spi_hierarchy_aggregate(spi_pool *pool, const spi_multigrid *self,
+                                  spi_aggregates *aggregates)
+{
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    const int level = hierarchy->levels - 1;
+    const spi_grid *grid = &hierarchy->grid[level];
+    if (level == 0 && hierarchy->saddle)
+        spi_find_penalised_nodes(self);
+    if (grid->to_vertices)
+        SPI_TRY(spi_find_tight_nodes(self));
+    return spi_aggregates_form(pool, grid, &self->level[level].matrix, hierarchy->foreign,
+                               self->base.settings.threads, aggregates);
+}
+
+sp_status spi_hierarchy_interpolate(const spi_multigrid *self, const spi_aggregates *aggregates)
 {
     SPI_SCRATCH(scratch);
-    spi_grid *grid = &self->hierarchy->grid[level];
-    const int threads = self->base.settings.threads;
+    spi_hierarchy *hierarchy = self->hierarchy;
+    spi_pool *pool = &hierarchy->base.pool;
+    const int level = hierarchy->levels - 1, threads = self->base.settings.threads;
+    spi_transfer *p = &hierarchy->grid[level].interpolation, strands;
+    if (hierarchy->grid[level].to_vertices) {
+        SPI_TRY(spi_interpolate_aggregates(&scratch, aggregates, threads, &strands));
+        SPI_TRY(spi_interpolate_strands(pool, hierarchy, &strands, p));
+        return spi_weigh_lost_nodes(hierarchy, aggregates);
+    }
+    SPI_TRY(spi_interpolate_aggregates(pool, aggregates, threads, p));
+    if (level > 0 || !hierarchy->has_mean)
+        return SP_STATUS_OK;
+    spi_interpolate_settled(hierarchy, p);
+    return spi_weigh_lost_nodes(hierarchy, aggregates);
+}
+
+/* Adds a level below the last, unless that has nothing to coarsen. */
+static sp_status coarsen(spi_multigrid *self)
+{
+    SPI_SCRATCH(scratch);
+    spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_grid *grid = &hierarchy->grid[hierarchy->levels - 1];
+    const spi_csr *p = &grid->interpolation.pattern;
+    const int32_t vertices = p->cols;
     spi_aggregates aggregates;
-    SPI_TRY(spi_aggregates_form(&scratch, grid, &self->level[level].matrix, NULL, threads,
-                                &aggregates));
-    return spi_interpolate_aggregates(&self->hierarchy->base.pool, &aggregates, threads,
-                                      &grid->interpolation, kind);
+    int32_t *order;
+    SPI_TRY(spi_hierarchy_aggregate(&scratch, self, &aggregates));
+    SPI_TRY(spi_hierarchy_interpolate(self, &aggregates));
+    hierarchy->smooths_last = p->cols == 0;
+    int16_t *kind = SPI_ZEROS(&scratch, int16_t, p->cols);
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t i = 0; i < p->rows; i++)
+        if (aggregates.of_node[i] >= 0)
+            kind[vertices + aggregates.of_node[i]] =
+                (int16_t)(grid->kind[i] == SPI_LOOSE ? SPI_STRAND : grid->kind[i]);
+        else if (grid->kind[i] == SPI_KEPT_VERTEX)
+            kind[p->col[p->start[i]]] = SPI_KEPT;
+    return hierarchy->smooths_last ? SP_STATUS_OK
+                                   : spi_hierarchy_descend(&scratch, self, kind, &order);
+}
+
+static double coarsenable_slots(const spi_hierarchy *hierarchy, const spi_grid *grid)
+{
+    double slots = 0;
+    for (int32_t i = 0; i < grid->pattern.rows; i++)
+        slots += grid->kind[i] == SPI_KEPT ? 0 : hierarchy->width;
+    return slots;
 }
 
 sp_status spi_hierarchy_build(spi_multigrid *self)
 {
-    SPI_SCRATCH(scratch);
     spi_hierarchy *hierarchy = self->hierarchy;
     const double coarsest =
         spi_coarsest_size(&self->base.settings, (double)spi_csr_count(self->base.stage.a));
-    int32_t *order;
     SPI_TRY(spi_hierarchy_begin(self));
-    if (hierarchy->grid[0].to_vertices)
-        SPI_TRY(spi_hierarchy_descend(&scratch, self, NULL, &order));
-    while (hierarchy->levels < SPI_MOST_LEVELS) {
+    hierarchy->smooths_last = self->base.settings.one_level;
+    while (hierarchy->levels < SPI_MOST_LEVELS && !hierarchy->smooths_last) {
         const int last = hierarchy->levels - 1;
-        spi_grid *grid = &hierarchy->grid[last];
-        int16_t *kind = NULL;
-        if ((double)grid->pattern.rows * hierarchy->width <= coarsest)
+        const spi_grid *grid = &hierarchy->grid[last];
+        if (!grid->to_vertices && coarsenable_slots(hierarchy, grid) <= coarsest)
             break;
         hierarchy->smooths_last =
             !hierarchy->saddle && is_like_a_mass(grid, &self->level[last].matrix);
-        if (hierarchy->smooths_last)
-            break;
-        SPI_TRY(interpolate_aggregates(self, last, &kind));
-        hierarchy->smooths_last = grid->interpolation.pattern.cols == 0;
-        if (hierarchy->smooths_last)
-            break;
-        SPI_TRY(spi_hierarchy_descend(&scratch, self, kind, &order));
+        if (!hierarchy->smooths_last)
+            SPI_TRY(coarsen(self));
     }
     return SP_STATUS_OK;
 }

@@ -1,29 +1,14 @@
 /* The loops over blocks, compiled for each instruction set (SPI_ISA) and each width. A column of a
  * block goes through one or two vectors of four. Lanes beyond the width hold the next column's
  * entries, and are never stored. */
-#include "factor/multigrid/blocks.h"
+#include "factor/multigrid/lanes.h"
 
 #include "core/parallel.h"
 
-#include <math.h>
-#include <string.h>
-
-#ifdef __AVX2__
-#include <immintrin.h>
-#endif
-
-#define INLINE SPI_INLINE
-/* NOLINTBEGIN(bugprone-macro-parentheses): `index` is declared. */
-#define EACH(index, count) \
-    SPI_UNROLL(8)          \
-    for (int index = 0; (index) < (count); (index)++)
-/* NOLINTEND(bugprone-macro-parentheses) */
-#define QUADS(w) (((w) + 3) / 4)
 /* How far ahead of a sweep its blocks are asked for, in floats. */
 #define AHEAD 1024
 
 typedef double quad __attribute__((vector_size(4 * sizeof(double))));
-typedef float narrow __attribute__((vector_size(4 * sizeof(float)), may_alias, aligned(4)));
 
 /* sum += factor values[0..4) */
 INLINE void add_widened(quad *sum, const float *values, double factor)
@@ -35,21 +20,21 @@ INLINE void add_widened(quad *sum, const float *values, double factor)
 #endif
 }
 
-/* y = b - the blocks from..to times x */
-INLINE void subtract_row(int w, const spi_blocks *a, int64_t from, int64_t to, int ahead,
+/* y = b - a row of blocks times x */
+INLINE void subtract_row(int w, const float *val, const int32_t *col, int64_t length, int ahead,
                          const double *x, const double *b, double *y)
 {
-    const int32_t *col = a->pattern.col;
     if (w == 1) {
         double sum = b[0];
-        for (int64_t p = from; p < to; p++)
-            sum -= a->val[p] * x[col[p]];
+        for (int64_t p = 0; p < length; p++)
+            sum -= val[p] * x[col[p]];
         y[0] = sum;
         return;
     }
     quad sum[4][2] = {{{0}}};
-    for (int64_t p = from; p < to; p++) {
-        const float *block = a->val + p * w * w;
+    for (int64_t k = 0; k < length; k++) {
+        const int64_t p = ahead > 0 ? k : length - 1 - k;
+        const float *block = val + p * w * w;
         const double *part = x + (int64_t)col[p] * w;
         EACH(line, (w * w + 15) / 16)
         {
@@ -76,30 +61,33 @@ INLINE void subtract_row(int w, const spi_blocks *a, int64_t from, int64_t to, i
 INLINE void subtract(int w, const spi_blocks *a, const double *x, const double *b, double *y,
                      int32_t first, int32_t end)
 {
+    const int64_t *start = a->pattern.start;
     for (int64_t i = first; i < end; i++)
-        subtract_row(w, a, a->pattern.start[i], a->pattern.start[i + 1], AHEAD, x, b + i * w,
-                     y + i * w);
+        subtract_row(w, a->val + start[i] * w * w, a->pattern.col + start[i],
+                     start[i + 1] - start[i], AHEAD, x, b + i * w, y + i * w);
 }
 
-INLINE void forward(int w, const spi_blocks *lu, const int64_t *diagonal, const double *b,
-                    double *x, int32_t first, int32_t end)
+INLINE void forward(int w, const spi_triangles *lu, const double *b, double *x, int32_t first,
+                    int32_t end)
 {
-    const int64_t *start = lu->pattern.start;
     for (int64_t i = first; i < end; i++) {
-        const int ahead = w == 1 ? 0 : (int)(start[SPI_MIN(i + 3, end)] - start[i]) * w * w;
-        subtract_row(w, lu, start[i], diagonal[i], ahead, x, b + i * w, x + i * w);
+        const spi_block_row row = lu->lower[i];
+        __builtin_prefetch(row.val + row.length * w * w + AHEAD);
+        subtract_row(w, row.val, spi_row_columns(row, w), row.length, AHEAD, x, b + i * w,
+                     x + i * w);
     }
 }
 
-INLINE void backward(int w, const spi_blocks *lu, const int64_t *diagonal, double *x, int32_t first,
-                     int32_t end)
+INLINE void backward(int w, const spi_triangles *lu, double *x, int32_t first, int32_t end)
 {
     for (int64_t i = end - 1; i >= first; i--) {
-        const int ahead = w == 1 ? 0 : (int)(diagonal[SPI_MAX(i - 3, first)] - diagonal[i]) * w * w;
-        const float *inverse = lu->val + diagonal[i] * w * w;
+        const spi_block_row row = lu->upper[i];
+        const float *inverse = row.val;
         double rest[SPI_WIDEST_BLOCK];
-        __builtin_prefetch(inverse + ahead);
-        subtract_row(w, lu, diagonal[i] + 1, lu->pattern.start[i + 1], ahead, x, x + i * w, rest);
+        __builtin_prefetch(inverse - AHEAD);
+        __builtin_prefetch(row.val + row.length * w * w - AHEAD);
+        subtract_row(w, row.val + w * w, spi_row_columns(row, w) + 1, row.length - 1, -AHEAD, x,
+                     x + i * w, rest);
         quad sum[2] = {{0}};
         EACH(c, w)
         {
@@ -134,41 +122,6 @@ INLINE void transfer(int w, const spi_transfer *t, const double *x, double *y, b
         {
             y[i * w + s] = sum[s];
         }
-    }
-}
-
-/* column[0..w) += value */
-INLINE void add_column(int w, float *column, const narrow value[2])
-{
-    EACH(q, w / 4)
-    {
-        *(narrow *)(column + 4 * q) += value[q];
-    }
-    EACH(r, w % 4)
-    {
-        column[w / 4 * 4 + r] += value[w / 4][r];
-    }
-}
-
-INLINE narrow quarter(const float *column, int q)
-{
-    return *(const narrow *)(column + 4 * q);
-}
-
-/* c += sign a b */
-INLINE void add_product(int w, float sign, const float *a, const float *b, float *c)
-{
-    EACH(j, w)
-    {
-        narrow sum[2] = {{0}};
-        EACH(k, w)
-        {
-            EACH(q, QUADS(w))
-            {
-                sum[q] += quarter(a + k * w, q) * (sign * b[j * w + k]);
-            }
-        }
-        add_column(w, c + j * w, sum);
     }
 }
 
@@ -228,74 +181,6 @@ INLINE void multiply_left(int w, const spi_transfer *r, const spi_blocks *ap, co
     }
 }
 
-/* Gauss-Jordan in place. A block of a positive real matrix needs no pivoting. */
-INLINE bool invert(int w, float *block)
-{
-    double a[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK];
-    for (int k = 0; k < w * w; k++)
-        a[k] = block[k];
-    for (int k = 0; k < w; k++) {
-        if (!(fabs(a[k * w + k]) > 1e-30 && fabs(a[k * w + k]) < 1e30))
-            return false;
-        const double inverse = 1 / a[k * w + k];
-        a[k * w + k] = 1;
-        EACH(r, w)
-        {
-            a[k * w + r] *= inverse;
-        }
-        for (int c = 0; c < w; c++) {
-            const double factor = c == k ? 0 : a[c * w + k];
-            a[c * w + k] -= factor;
-            EACH(r, w)
-            {
-                a[c * w + r] -= factor * a[k * w + r];
-            }
-        }
-    }
-    for (int k = 0; k < w * w; k++)
-        block[k] = (float)a[k];
-    return true;
-}
-
-INLINE bool factor(int w, const spi_blocks *lu, const int64_t *diagonal, int32_t *place,
-                   int32_t first, int32_t end)
-{
-    enum { PICKS = 64 };
-    const int64_t *start = lu->pattern.start;
-    const int32_t *col = lu->pattern.col;
-    bool sound = true;
-    for (int32_t i = first; i < end; i++) {
-        float *row = lu->val + start[i] * w * w;
-        for (int64_t p = start[i]; p < start[i + 1]; p++)
-            place[col[p]] = (int32_t)(p - start[i]);
-        for (int64_t p = start[i]; p < diagonal[i]; p++) {
-            const int32_t k = col[p];
-            float l[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK + 4];
-            memset(l, 0, (size_t)(w * w + 4) * sizeof *l);
-            add_product(w, 1, lu->val + p * w * w, lu->val + diagonal[k] * w * w, l);
-            memcpy(lu->val + p * w * w, l, (size_t)(w * w) * sizeof *l);
-            /* Which entries of row k have a place in row i is too irregular to branch on. */
-            for (int64_t q = diagonal[k] + 1; q < start[k + 1];) {
-                int64_t pick[PICKS];
-                int picks = 0;
-                for (; q < start[k + 1] && picks < PICKS; q++) {
-                    pick[picks] = q;
-                    picks += place[col[q]] >= 0;
-                }
-                /* NOLINTBEGIN(clang-analyzer-core.UndefinedBinaryOperatorResult): picks are set. */
-                for (int e = 0; e < picks; e++)
-                    add_product(w, -1, l, lu->val + pick[e] * w * w,
-                                row + (int64_t)place[col[pick[e]]] * w * w);
-                /* NOLINTEND(clang-analyzer-core.UndefinedBinaryOperatorResult) */
-            }
-        }
-        sound &= invert(w, lu->val + diagonal[i] * w * w);
-        for (int64_t p = start[i]; p < start[i + 1]; p++)
-            place[col[p]] = -1;
-    }
-    return sound;
-}
-
 #define ROWS int32_t first, int32_t end
 #define DEFINE(w)                                                                               \
     static void subtract_##w(const spi_blocks *a, const double *x, const double *b, double *y,  \
@@ -317,26 +202,17 @@ INLINE bool factor(int w, const spi_blocks *lu, const int64_t *diagonal, int32_t
     {                                                                                           \
         multiply_left(w, r, ap, c, place, first, end);                                          \
     }                                                                                           \
-    static bool factor_##w(const spi_blocks *lu, const int64_t *diagonal, int32_t *place, ROWS) \
+    static void forward_##w(const spi_triangles *lu, const double *b, double *x, ROWS)          \
     {                                                                                           \
-        return factor(w, lu, diagonal, place, first, end);                                      \
+        forward(w, lu, b, x, first, end);                                                       \
     }                                                                                           \
-    static void forward_##w(const spi_blocks *lu, const int64_t *diagonal, const double *b,     \
-                            double *x, ROWS)                                                    \
+    static void backward_##w(const spi_triangles *lu, double *x, ROWS)                          \
     {                                                                                           \
-        forward(w, lu, diagonal, b, x, first, end);                                             \
-    }                                                                                           \
-    static void backward_##w(const spi_blocks *lu, const int64_t *diagonal, double *x, ROWS)    \
-    {                                                                                           \
-        backward(w, lu, diagonal, x, first, end);                                               \
+        backward(w, lu, x, first, end);                                                         \
     }
 #define ENTRY(w) \
-    {subtract_##w, transfer_##w, right_##w, left_##w, factor_##w, forward_##w, backward_##w},
-#define EACH_WIDTH(action) \
-    action(1) action(2) action(3) action(4) action(5) action(6) action(7) action(8)
-#define JOIN(isa) spi_block_kernels_##isa
-#define TABLE(isa) JOIN(isa)
+    {subtract_##w, transfer_##w, right_##w, left_##w, ELIMINATE(w), forward_##w, backward_##w},
 
 EACH_WIDTH(DEFINE)
 
-const spi_block_kernels TABLE(SPI_ISA)[SPI_WIDEST_BLOCK] = {EACH_WIDTH(ENTRY)};
+const spi_block_kernels FOR_ISA(spi_block_kernels_)[SPI_WIDEST_BLOCK] = {EACH_WIDTH(ENTRY)};

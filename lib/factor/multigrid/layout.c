@@ -1,5 +1,6 @@
 /* Which unknowns share a node. The system has paired the velocities. Any field with one unknown for
- * each of those nodes joins them, and the pressures of mixed elements join their vertices. */
+ * each of those nodes joins them. Continuous pressures join their vertices, and all others a node
+ * of their cell. */
 #include "factor/multigrid/multigrid.h"
 
 #include "core/parallel.h"
@@ -8,6 +9,9 @@
 #include <string.h>
 
 #define SAMPLES 64
+/* With a pressure that makes the blocks for which the kernels are quickest. */
+#define WIDEST_PLAIN 3
+#define FEW_TWINS 0.5
 
 typedef struct {
     const spi_stage *stage;
@@ -45,6 +49,7 @@ static void place_first_field(builder *b)
             layout->slot[i] = stage->field[i];
             layout->width = SPI_MAX(layout->width, stage->field[i] + 1);
         }
+    layout->components = layout->width;
 }
 
 /* Whether unknown i reaches only nodes that `node` reaches too. */
@@ -150,15 +155,14 @@ static sp_status connect(spi_pool *pool, const builder *b, int threads, spi_csr 
 }
 
 /* The pressures are the last nodes. Each joins its vertex, or stays where Dirichlet's have gone. */
-static sp_status join_vertices(spi_pool *pool, builder *b, int32_t pressures, int threads,
-                               bool *found)
+static sp_status join_vertices(spi_pool *pool, builder *b, const spi_csr *graph, int32_t pressures,
+                               int threads, bool *found)
 {
     SPI_SCRATCH(scratch);
     spi_layout *layout = b->layout;
-    spi_csr graph;
     int32_t *map = SPI_NEW(&scratch, int32_t, b->nodes), nodes = b->nodes - pressures;
-    SPI_TRY(connect(&scratch, b, threads, &graph));
-    SPI_TRY(spi_find_vertices(pool, &graph, pressures, threads, layout, found));
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(spi_find_vertices(pool, b->stage, graph, pressures, threads, layout, found));
     if (!*found)
         return SP_STATUS_OK;
     for (int32_t v = 0, first = nodes; v < b->nodes; v++) {
@@ -173,48 +177,170 @@ static sp_status join_vertices(spi_pool *pool, builder *b, int32_t pressures, in
             layout->slot[i] = (int8_t)layout->width;
     }
     layout->is_pressure[layout->width++] = 1;
-    return contract(pool, &graph, map, nodes, threads, &layout->graph);
+    return contract(pool, graph, map, nodes, threads, &layout->graph);
+}
+
+/* The same for pressures that belong to cells. */
+static sp_status join_cells(spi_pool *pool, builder *b, const spi_csr *graph, int32_t pressures,
+                            int threads)
+{
+    SPI_SCRATCH(scratch);
+    spi_layout *layout = b->layout;
+    const int32_t n = b->stage->a->rows;
+    int32_t *map = SPI_NEW(&scratch, int32_t, b->nodes),
+            *old = SPI_COPY(&scratch, int32_t, layout->node, n), nodes = b->nodes - pressures;
+    SPI_TRY(spi_pool_status(&scratch));
+    layout->is_pressure[layout->width++] = 1;
+    SPI_TRY(spi_settle_pressures(pool, b->stage, graph, layout, &nodes));
+    for (int32_t i = 0; i < n; i++)
+        map[old[i]] = layout->node[i];
+    memset(layout->kind, 0, (size_t)nodes * sizeof *layout->kind);
+    return contract(pool, graph, map, nodes, threads, &layout->graph);
+}
+
+static sp_status begin(spi_pool *pool, spi_pool *scratch, const spi_stage *stage,
+                       spi_layout *layout, builder *b)
+{
+    const int32_t n = stage->a->rows;
+    *layout = (spi_layout){.node = spi_pool_filled(pool, n, -1),
+                           .slot = SPI_ZEROS(pool, int8_t, n),
+                           .kind = SPI_ZEROS(pool, int16_t, n)};
+    *b = (builder){stage, layout, 0, SPI_NEW(scratch, int32_t, n)};
+    SPI_TRY(spi_pool_status(pool));
+    return spi_pool_status(scratch);
+}
+
+/* What is left gets nodes of its own, the pressures last. Returns the number of those. */
+static int32_t place_rest(builder *b)
+{
+    const spi_stage *stage = b->stage;
+    int32_t pressures = 0;
+    for (int pressure = 0; pressure < 2; pressure++)
+        for (int32_t i = 0; i < stage->a->rows; i++)
+            if (b->layout->node[i] < 0 && stage->is_pressure[i] == pressure) {
+                b->layout->kind[b->nodes] = (int16_t)(SPI_WIDEST_BLOCK + stage->group[i]);
+                b->layout->node[i] = b->nodes++;
+                pressures += pressure;
+            }
+    return pressures;
+}
+
+/* The number of components if the stage has nothing but those, unpaired, and pressures; or 0. */
+static int unpaired_components(const spi_stage *stage)
+{
+    int components = 0;
+    if (stage->node || !memchr(stage->is_pressure, 1, (size_t)stage->a->rows))
+        return 0;
+    for (int32_t i = 0; i < stage->a->rows; i++) {
+        if (!stage->is_pressure[i] && stage->group[i] != 0)
+            return 0;
+        components = SPI_MAX(components, stage->is_pressure[i] ? 0 : stage->field[i] + 1);
+    }
+    return components;
+}
+
+static sp_status join_faces(spi_pool *pool, builder *b, int components, int threads)
+{
+    spi_layout *layout = b->layout;
+    layout->components = components;
+    layout->width = components + 1;
+    layout->is_pressure[components] = 1;
+    spi_settle_faces(b->stage, layout, &b->nodes);
+    SPI_TRY(spi_settle_pressures(pool, b->stage, NULL, layout, &b->nodes));
+    return connect(pool, b, threads, &layout->graph);
+}
+
+/* Joins the further fields to the nodes of the first. False in *one_kind if those differ. */
+static sp_status join_fields(builder *b, bool *one_kind)
+{
+    const spi_layout *layout = b->layout;
+    int groups = 0;
+    *one_kind = true;
+    for (int32_t i = 0; i < b->stage->a->rows; i++)
+        groups = SPI_MAX(groups, layout->node[i] < 0 ? b->stage->group[i] + 1 : 0);
+    for (int32_t v = 0; v < b->nodes; v++)
+        *one_kind &= layout->kind[v] == layout->kind[0];
+    for (int group = 0; *one_kind && group < groups; group++)
+        SPI_TRY(try_joining(b, group));
+    return SP_STATUS_OK;
+}
+
+/* A coarse level of a distributed matrix has the strands among its nodes. */
+static void mark_strands(const builder *b)
+{
+    for (int32_t i = 0; b->layout->width > 1 && i < b->stage->a->rows; i++)
+        if (b->stage->is_pressure[i] && b->stage->fixed[i])
+            b->layout->kind[b->layout->node[i]] = SPI_STRAND;
+}
+
+static sp_status refuse(void)
+{
+    return SPI_FAIL(SP_STATUS_UNSUITABLE,
+                    "inner=multigrid takes a saddle stage only if its velocities have components, "
+                    "and any further fields lie at their nodes; state the fields, or use it under "
+                    "schur_triangular");
 }
 
 sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, spi_layout *layout)
 {
     SPI_SCRATCH(scratch);
-    const int32_t n = stage->a->rows;
-    *layout = (spi_layout){.node = spi_pool_filled(pool, n, -1),
-                           .slot = SPI_ZEROS(pool, int8_t, n),
-                           .kind = SPI_NEW(pool, int16_t, n)};
-    builder b = {stage, layout, 0, SPI_NEW(&scratch, int32_t, n)};
-    SPI_TRY(spi_pool_status(pool));
-    SPI_TRY(spi_pool_status(&scratch));
+    builder b;
+    bool on_faces, one_kind, found = false;
+    SPI_TRY(begin(pool, &scratch, stage, layout, &b));
+    SPI_TRY(spi_lie_on_faces(stage, &on_faces));
+    const int components = on_faces ? unpaired_components(stage) : 0;
+    if (components > 1)
+        return join_faces(pool, &b, components, threads);
     place_first_field(&b);
-    int groups = 0;
-    bool one_kind = true;
-    for (int32_t i = 0; i < n; i++)
-        groups = SPI_MAX(groups, layout->node[i] < 0 ? stage->group[i] + 1 : 0);
-    for (int32_t v = 0; v < b.nodes; v++)
-        one_kind &= layout->kind[v] == layout->kind[0];
-    for (int group = 0; one_kind && group < groups; group++)
-        SPI_TRY(try_joining(&b, group));
+    SPI_TRY(join_fields(&b, &one_kind));
+    const int32_t joined = b.nodes, pressures = place_rest(&b);
+    const bool has_pressure_slot = memchr(layout->is_pressure, 1, sizeof layout->is_pressure);
+    if (pressures == 0 && (has_pressure_slot || !stage->is_subdomain)) {
+        mark_strands(&b);
+        return connect(pool, &b, threads, &layout->graph);
+    }
+    if (!one_kind || joined + pressures != b.nodes || layout->width == SPI_WIDEST_BLOCK ||
+        has_pressure_slot)
+        return refuse();
+    spi_csr graph;
+    SPI_TRY(connect(&scratch, &b, threads, &graph));
+    if (pressures > 0 && pressures < joined && !on_faces)
+        SPI_TRY(join_vertices(pool, &b, &graph, pressures, threads, &found));
+    if (found || !stage->node)
+        return found ? SP_STATUS_OK : refuse();
+    SPI_TRY(join_cells(pool, &b, &graph, pressures, threads));
+    return spi_find_corners(pool, layout);
+}
 
-    /* What is left has nodes of its own, the pressures last. */
-    const int32_t joined = b.nodes;
-    int32_t pressures = 0;
-    for (int pressure = 0; pressure < 2; pressure++)
-        for (int32_t i = 0; i < n; i++)
-            if (layout->node[i] < 0 && stage->is_pressure[i] == pressure) {
-                layout->kind[b.nodes] = (int16_t)(SPI_WIDEST_BLOCK + stage->group[i]);
-                layout->node[i] = b.nodes++;
-                pressures += pressure;
-            }
+sp_status spi_layout_plain(spi_pool *pool, const spi_stage *stage, int threads, spi_layout *layout)
+{
+    SPI_SCRATCH(scratch);
+    builder b;
+    spi_csr graph;
+    SPI_TRY(begin(pool, &scratch, stage, layout, &b));
+    const bool only_pressures = !memchr(stage->is_pressure, 0, (size_t)stage->a->rows);
+    for (int32_t i = 0, last = -1; i < stage->a->rows; i++) {
+        if (stage->is_pressure[i] && !only_pressures)
+            continue;
+        const bool joins = last >= 0 && layout->slot[last] + 1 < WIDEST_PLAIN &&
+                           spi_csr_same_row(stage->a, i, last);
+        layout->node[i] = joins ? layout->node[last] : b.nodes++;
+        layout->slot[i] = (int8_t)(joins ? layout->slot[last] + 1 : 0);
+        layout->width = SPI_MAX(layout->width, layout->slot[i] + 1);
+        last = i;
+    }
+    /* A few twins in the corners are no reason for wide blocks. */
+    if (layout->width > 1 && b.nodes > FEW_TWINS * stage->a->rows) {
+        layout->width = 1;
+        b.nodes = 0;
+        for (int32_t i = 0; i < stage->a->rows; i++) {
+            layout->node[i] = layout->node[i] < 0 ? -1 : b.nodes++;
+            layout->slot[i] = 0;
+        }
+    }
+    const int32_t pressures = place_rest(&b);
     if (pressures == 0)
         return connect(pool, &b, threads, &layout->graph);
-    bool found = false;
-    if (one_kind && joined + pressures == b.nodes && pressures < joined &&
-        layout->width < SPI_WIDEST_BLOCK)
-        SPI_TRY(join_vertices(pool, &b, pressures, threads, &found));
-    return found ? SP_STATUS_OK
-                 : SPI_FAIL(SP_STATUS_UNSUITABLE,
-                            "inner=multigrid takes a saddle stage only if its pressures lie at "
-                            "velocity nodes, as in equal-order, Taylor-Hood and MINI elements; "
-                            "state the fields, or use it under schur_triangular");
+    SPI_TRY(connect(&scratch, &b, threads, &graph));
+    return join_cells(pool, &b, &graph, pressures, threads);
 }

@@ -14,8 +14,11 @@ static uint64_t hierarchy_key(const spi_inner *inner)
     const spi_stage *stage = &inner->stage;
     const int threads = inner->settings.threads;
     const int64_t n = stage->a->rows;
-    uint64_t key = spi_csr_fingerprint(
-        stage->a, 'M' + 256 * (uint64_t)(threads + 512 * inner->settings.coarse_size), threads);
+    uint64_t key =
+        spi_csr_fingerprint(stage->a,
+                            (inner->settings.one_level ? 'I' : 'M') +
+                                256 * (uint64_t)(threads + 512 * inner->settings.coarse_size),
+                            threads);
     for (int64_t i = 0; i < n; i++)
         key += stage->row_scale[i] < 0 ? (uint64_t)i + 1 : 0;
     if (stage->node)
@@ -108,17 +111,54 @@ static sp_status create_coarse(spi_multigrid *self)
     return spi_inner_create(&spi_inner_static, &stage, &settings, &self->coarse);
 }
 
-void spi_level_add_cost(const spi_hierarchy *hierarchy, int level, bool both, spi_cost *cost)
+void spi_level_add_cost(const spi_multigrid *self, int level, bool both, spi_cost *cost)
 {
+    const spi_hierarchy *hierarchy = self->hierarchy;
     const spi_grid *grid = &hierarchy->grid[level];
+    const spi_factors *smoother = &self->level[level].smoother;
     const double width = hierarchy->width, area = width * width, nodes = grid->pattern.rows;
     const double blocks = (double)spi_csr_count(&grid->pattern),
                  product =
                      level + 1 < hierarchy->levels ? (double)spi_csr_count(&grid->product) : 0;
-    cost->entries += area * blocks;
-    cost->flops += area * width * blocks * blocks / nodes / 2;
-    cost->bytes += both ? 4 * area * blocks : 0;
-    cost->apply_bytes += (4 * area + 4) * ((both ? 3 : 1) * blocks + product) + 100 * width * nodes;
+    const bool factored = smoother->lu.rows > 0;
+    const double kept = factored ? smoother->blocks : blocks;
+    cost->entries += area * kept;
+    cost->flops += 2 * area * width * (factored ? smoother->products : blocks * blocks / nodes / 4);
+    cost->bytes += factored
+                       ? (double)smoother->pool.bytes
+                       : ((both ? 4 * area : 0) + 4) * blocks + 2 * sizeof(spi_block_row) * nodes;
+    cost->apply_bytes +=
+        (4 * area + 4) * ((both ? 2 * kept + blocks : kept) + product) + 100 * width * nodes;
+}
+
+spi_level_facts spi_level_describe(const spi_multigrid *self, int level)
+{
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_grid *grid = &hierarchy->grid[level];
+    const int64_t width = hierarchy->width;
+    spi_level_facts facts = {0, 0, spi_smoother_fills(self) ? "ILUT" : "ILU(0)"};
+    for (int64_t at = 0; at < grid->pattern.rows * width; at++) {
+        const int64_t *start = grid->pattern.start + at / width;
+        if (level == 0 && hierarchy->foreign && hierarchy->foreign[at])
+            continue;
+        facts.unknowns += level > 0 || hierarchy->unknown[at] >= 0;
+        facts.entries += (double)((start[1] - start[0]) * width);
+    }
+    return facts;
+}
+
+static int smoothed_levels(const spi_hierarchy *hierarchy)
+{
+    return hierarchy->levels - !hierarchy->smooths_last;
+}
+
+static void total_costs(spi_multigrid *self)
+{
+    spi_cost *cost = &self->base.cost;
+    *cost = self->coarse ? self->coarse->cost : (spi_cost){0};
+    for (int level = 0; level < smoothed_levels(self->hierarchy); level++)
+        spi_level_add_cost(self, level, spi_smooths_first(self->hierarchy, level), cost);
+    cost->bytes += (double)(self->base.pool.bytes + self->hierarchy->base.pool.bytes);
 }
 
 static sp_status analyse(spi_inner *inner)
@@ -127,33 +167,41 @@ static sp_status analyse(spi_inner *inner)
     SPI_TRY(find_hierarchy(self));
     const spi_hierarchy *hierarchy = self->hierarchy;
     self->has_values = true;
-    if (!hierarchy->smooths_last) {
+    if (!hierarchy->smooths_last)
         SPI_TRY(create_coarse(self));
-        inner->cost = self->coarse->cost;
-    }
     for (int level = 0; level < hierarchy->levels; level++) {
         spi_level *own = &self->level[level];
         const int64_t size = (int64_t)hierarchy->grid[level].pattern.rows * hierarchy->width;
         own->b = SPI_NEW(&inner->pool, double, size);
         own->x = SPI_NEW(&inner->pool, double, size);
         own->r = spi_smooths_first(hierarchy, level) ? SPI_NEW(&inner->pool, double, size) : NULL;
-        if (level + 1 < hierarchy->levels || hierarchy->smooths_last)
-            spi_level_add_cost(hierarchy, level, spi_smooths_first(hierarchy, level), &inner->cost);
+        inner->level[level] = spi_level_describe(self, level);
     }
     inner->levels = hierarchy->levels;
-    inner->cost.bytes += (double)(inner->pool.bytes + hierarchy->base.pool.bytes);
+    if (self->coarse)
+        inner->level[inner->levels - 1].smoother = "factored";
+    total_costs(self);
     return spi_pool_status(&inner->pool);
 }
 
 static sp_status factor(spi_inner *inner)
 {
     spi_multigrid *self = (spi_multigrid *)inner;
+    const int smoothed = smoothed_levels(self->hierarchy);
     if (!self->has_values)
         SPI_TRY(compute_values(self));
     self->has_values = false;
-    for (int level = 0; level + !self->hierarchy->smooths_last < self->hierarchy->levels; level++)
-        SPI_TRY(spi_smoother_factor(self, level));
-    return self->coarse ? self->coarse->backend->factor(self->coarse) : SP_STATUS_OK;
+    /* An entry of the factors takes at most 8 bytes, with its column. */
+    double bytes = 1;
+    for (int level = 0; level < smoothed; level++)
+        bytes += 8 * inner->level[level].entries;
+    for (int level = 0; level < smoothed; level++)
+        SPI_TRY(
+            spi_smoother_factor(self, level, fmin(SPI_MOST_FILL, 1 + inner->spare_bytes / bytes)));
+    if (self->coarse)
+        SPI_TRY(self->coarse->backend->factor(self->coarse));
+    total_costs(self);
+    return SP_STATUS_OK;
 }
 
 static sp_status solve(spi_inner *inner, const spi_batch *batch)
@@ -181,7 +229,10 @@ static sp_status solve(spi_inner *inner, const spi_batch *batch)
 
 static void release(spi_inner *inner)
 {
-    spi_inner_destroy(((spi_multigrid *)inner)->coarse);
+    spi_multigrid *self = (spi_multigrid *)inner;
+    for (int level = 0; level < SPI_MOST_LEVELS; level++)
+        spi_pool_free(&self->level[level].smoother.pool);
+    spi_inner_destroy(self->coarse);
 }
 
 const spi_backend spi_inner_multigrid = {

@@ -1,15 +1,20 @@
 #include "factor/multigrid/share.h"
 
-#include <stdlib.h>
 #include <string.h>
 
-static bool to_vertices(const spi_share *share)
+static bool is_vertex(const spi_grid *grid, int32_t v)
 {
-    return share->local.hierarchy->grid[0].to_vertices;
+    return grid->kind[v] == SPI_VERTEX || grid->kind[v] == SPI_KEPT_VERTEX;
+}
+
+/* The slot whose unknown stands for vertex v. */
+static int64_t lead_of(const spi_hierarchy *hierarchy, int64_t v)
+{
+    return v * hierarchy->width + (hierarchy->has_mean ? 0 : hierarchy->width - 1);
 }
 
 sp_status spi_share_create(const spi_stage *stage, const spi_inner_settings *settings,
-                           int32_t first, int32_t owned, spi_share **share)
+                           bool is_coarse, int32_t first, int32_t owned, spi_share **share)
 {
     spi_share *self = *share = spi_object_new(sizeof *self);
     if (!self || !(self->local.hierarchy = spi_object_new(sizeof(spi_hierarchy))))
@@ -17,14 +22,17 @@ sp_status spi_share_create(const spi_stage *stage, const spi_inner_settings *set
     spi_hierarchy *hierarchy = self->local.hierarchy;
     spi_pool *pool = &self->local.base.pool;
     self->local.base.stage = *stage;
+    self->local.base.stage.is_subdomain = true;
     self->local.base.settings = *settings;
+    self->local.is_coarse = is_coarse;
     self->first = first;
     self->owned = owned;
     SPI_TRY(spi_hierarchy_begin(&self->local));
     if (!hierarchy->saddle)
-        return SPI_FAIL(SP_STATUS_UNSUITABLE, "a subdomain has no pressures at its nodes");
+        return SPI_FAIL(SP_STATUS_UNSUITABLE, "a subdomain has nothing but pressures");
 
-    const int64_t slots = (int64_t)hierarchy->grid[0].pattern.rows * hierarchy->width;
+    const spi_grid *grid = &hierarchy->grid[0];
+    const int64_t slots = (int64_t)grid->pattern.rows * hierarchy->width;
     int8_t *foreign = SPI_NEW(pool, int8_t, slots);
     self->local.level[0].b = SPI_NEW(pool, double, slots);
     SPI_TRY(spi_pool_status(pool));
@@ -32,14 +40,10 @@ sp_status spi_share_create(const spi_stage *stage, const spi_inner_settings *set
         foreign[at] =
             (int8_t)(hierarchy->unknown[at] < first || hierarchy->unknown[at] >= first + owned);
     hierarchy->foreign = foreign;
-    if (to_vertices(self)) {
-        for (int32_t i = first; i < first + owned; i++)
-            self->own_nodes += stage->is_pressure[i];
-        return SP_STATUS_OK;
-    }
-    SPI_TRY(spi_aggregates_form(pool, &hierarchy->grid[0], &self->local.level[0].matrix, foreign,
-                                settings->threads, &self->aggregates));
+    SPI_TRY(spi_hierarchy_aggregate(&self->scratch, &self->local, &self->aggregates));
     self->own_nodes = self->aggregates.count;
+    for (int32_t v = 0; v < grid->pattern.rows; v++)
+        self->own_nodes += is_vertex(grid, v) && !foreign[lead_of(hierarchy, v)];
     return SP_STATUS_OK;
 }
 
@@ -47,14 +51,17 @@ void spi_share_destroy(spi_share *share)
 {
     if (share && share->local.hierarchy)
         spi_cached_free(&share->local.hierarchy->base);
-    if (share)
-        spi_pool_free(&share->local.base.pool);
+    if (!share)
+        return;
+    spi_pool_free(&share->scratch);
+    spi_pool_free(&share->local.level[0].smoother.pool);
+    spi_pool_free(&share->local.base.pool);
 }
 
 int32_t spi_share_signature(const spi_share *share)
 {
     const spi_hierarchy *hierarchy = share->local.hierarchy;
-    int32_t bits = 2 + to_vertices(share);
+    int32_t bits = 1;
     for (int s = 0; s < hierarchy->width; s++)
         bits = 2 * bits + hierarchy->is_pressure[s];
     return bits;
@@ -63,106 +70,113 @@ int32_t spi_share_signature(const spi_share *share)
 spi_slots spi_share_slots(int32_t signature)
 {
     spi_slots slots = {1};
-    while (signature >> slots.width > 3)
+    while (signature >> slots.width > 1)
         slots.width++;
     for (int s = 0; s < slots.width; s++)
         slots.is_pressure[s] = (int8_t)(signature >> (slots.width - 1 - s) & 1);
     return slots;
 }
 
-/* A label holds the unknown's slot, and the name of a coarse node or -1. That is its own for the
- * pressure of a vertex, and else its aggregate's. */
-static double label_of(int64_t name, int slot)
+/* A label holds the unknown's slot, and the name of a coarse node or -1. That is its vertex if the
+ * unknown stands for one, and else its aggregate. */
+static double label_of(int64_t name, bool vertex, int slot)
 {
-    return (double)((name + 1) * SPI_WIDEST_BLOCK + slot);
+    return (double)((2 * (name + 1) + vertex) * SPI_WIDEST_BLOCK + slot);
 }
 
-static int64_t name_in(double label)
+/* Of the unknown in a slot, if the label is of this sort. */
+static int64_t name_at(const spi_hierarchy *hierarchy, const double *label, int64_t at, bool vertex)
 {
-    return (int64_t)label / SPI_WIDEST_BLOCK - 1;
+    const int32_t i = hierarchy->unknown[at];
+    const int64_t code =
+        i < 0 || label[i] == SPI_NO_LABEL ? 0 : (int64_t)label[i] / SPI_WIDEST_BLOCK;
+    return code % 2 == vertex ? code / 2 - 1 : -1;
 }
 
 void spi_share_label(const spi_share *share, int64_t first_name, double *label)
 {
     const spi_hierarchy *hierarchy = share->local.hierarchy;
-    for (int32_t q = 0, pressures = 0; q < share->owned; q++) {
-        const int32_t i = share->first + q, at = hierarchy->place[i];
-        const int32_t node = !to_vertices(share) ? share->aggregates.of_node[at / hierarchy->width]
-                             : share->local.base.stage.is_pressure[i] ? pressures++
-                                                                      : -1;
-        label[q] = label_of(node < 0 ? -1 : first_name + node, at % hierarchy->width);
+    const spi_grid *grid = &hierarchy->grid[0];
+    const int64_t width = hierarchy->width;
+    for (int64_t at = 0, next = first_name + share->aggregates.count;
+         at < grid->pattern.rows * width; at++) {
+        const int32_t v = (int32_t)(at / width), aggregate = share->aggregates.of_node[v];
+        const bool vertex = is_vertex(grid, v) && at == lead_of(hierarchy, v);
+        if (!hierarchy->foreign[at])
+            label[hierarchy->unknown[at] - share->first] =
+                label_of(vertex          ? next++
+                         : aggregate < 0 ? -1
+                                         : first_name + aggregate,
+                         vertex, (int)(at % width));
     }
 }
 
-static int ascending(const void *a, const void *b)
+/* Every node joins the aggregate that its label has, an owned one first. `name` gets those that
+ * occur. */
+static void adopt_aggregates(spi_share *share, const double *label, int64_t *of_node, int64_t *name)
 {
-    return (*(const int64_t *)a > *(const int64_t *)b) -
-           (*(const int64_t *)a < *(const int64_t *)b);
+    const spi_hierarchy *hierarchy = share->local.hierarchy;
+    const spi_grid *grid = &hierarchy->grid[0];
+    const int64_t width = hierarchy->width;
+    int64_t listed = 0;
+    for (int32_t v = 0; v < grid->pattern.rows; v++) {
+        of_node[v] = -1;
+        for (int64_t at = v * width; !is_vertex(grid, v) && at < (v + 1) * width; at++)
+            if (of_node[v] < 0 || !hierarchy->foreign[at])
+                of_node[v] = name_at(hierarchy, label, at, false);
+        name[listed] = of_node[v];
+        listed += of_node[v] >= 0;
+    }
+    share->aggregates.count = spi_sort_names(listed, name);
+    for (int32_t v = 0; v < grid->pattern.rows; v++)
+        share->aggregates.of_node[v] = spi_find_name(share->aggregates.count, name, of_node[v]);
 }
 
-/* Every node joins the aggregate that its owner gave it. `name` gets those that occur. */
-static sp_status adopt_aggregates(spi_share *share, const double *label, int64_t *name)
+sp_status spi_share_interpolate_own(spi_share *share, const double *label)
 {
     spi_hierarchy *hierarchy = share->local.hierarchy;
-    spi_aggregates *aggregates = &share->aggregates;
-    const int64_t nodes = hierarchy->grid[0].pattern.rows, width = hierarchy->width;
-    size_t listed = 0, count = 0;
-    for (int64_t v = 0; v < nodes; v++) {
-        name[listed] = name_in(label[hierarchy->unknown[v * width]]);
-        listed += name[listed] >= 0;
-    }
-    qsort(name, listed, sizeof *name, ascending);
-    for (size_t k = 0; k < listed; k++)
-        if (count == 0 || name[k] != name[count - 1])
-            name[count++] = name[k];
-    for (int64_t v = 0; v < nodes; v++) {
-        const int64_t own = name_in(label[hierarchy->unknown[v * width]]),
-                      *found = bsearch(&own, name, count, sizeof *name, ascending);
-        aggregates->of_node[v] = found ? (int32_t)(found - name) : -1;
-    }
-    aggregates->count = (int32_t)count;
-    int16_t *kind;
-    return spi_interpolate_aggregates(&hierarchy->base.pool, aggregates,
-                                      share->local.base.settings.threads,
-                                      &hierarchy->grid[0].interpolation, &kind);
+    const spi_grid *grid = &hierarchy->grid[0];
+    const spi_csr *p = &grid->interpolation.pattern;
+    const int32_t nodes = grid->pattern.rows, vertices = p->cols;
+    int64_t *of_node = SPI_NEW(&share->scratch, int64_t, nodes);
+    share->name = SPI_NEW(&share->scratch, int64_t, (int64_t)vertices + nodes + 1);
+    SPI_TRY(spi_pool_status(&share->scratch));
+    for (int32_t i = 0; i < share->local.base.stage.a->rows; i++)
+        if (label[i] != SPI_NO_LABEL &&
+            (int64_t)label[i] % SPI_WIDEST_BLOCK != hierarchy->place[i] % hierarchy->width)
+            return SPI_FAIL(SP_STATUS_UNSUITABLE, "two ranks see an unknown in different fields");
+    for (int32_t v = 0; v < nodes; v++)
+        if (is_vertex(grid, v))
+            share->name[p->col[p->start[v]]] =
+                name_at(hierarchy, label, lead_of(hierarchy, v), true);
+    adopt_aggregates(share, label, of_node, share->name + vertices);
+    return spi_hierarchy_interpolate(&share->local, &share->aggregates);
 }
 
-sp_status spi_share_finish(spi_share *share, const double *label)
+sp_status spi_share_finish(spi_share *share)
 {
-    SPI_SCRATCH(scratch);
     spi_multigrid *local = &share->local;
-    const spi_stage *stage = &local->base.stage;
-    const int width = local->hierarchy->width;
-    int64_t *name = SPI_NEW(&scratch, int64_t, stage->a->rows);
-    SPI_TRY(spi_pool_status(&scratch));
-    for (int32_t i = 0, pressures = 0; i < stage->a->rows; i++) {
-        if (label[i] != SPI_NO_LABEL &&
-            label[i] != label_of(name_in(label[i]), local->hierarchy->place[i] % width))
-            return SPI_FAIL(SP_STATUS_UNSUITABLE, "two ranks see an unknown in different fields");
-        if (stage->is_pressure[i])
-            name[pressures++] = name_in(label[i]);
-    }
-    if (!to_vertices(share))
-        SPI_TRY(adopt_aggregates(share, label, name));
+    const int64_t *name = share->name;
     if (local->hierarchy->grid[0].interpolation.pattern.cols == 0)
         return SPI_FAIL(SP_STATUS_UNSUITABLE, "a subdomain has nothing to coarsen");
-
     int32_t *order;
-    SPI_TRY(spi_hierarchy_descend(&scratch, local, NULL, &order));
+    SPI_TRY(spi_hierarchy_descend(&share->scratch, local, NULL, &order));
     share->seen_nodes = local->hierarchy->grid[1].pattern.rows;
     share->name = SPI_NEW(&local->base.pool, int64_t, share->seen_nodes);
-    local->level[1].x = SPI_NEW(&local->base.pool, double, (int64_t)share->seen_nodes *width);
+    local->level[1].x =
+        SPI_NEW(&local->base.pool, double, (int64_t)share->seen_nodes * local->hierarchy->width);
     SPI_TRY(spi_pool_status(&local->base.pool));
     for (int32_t v = 0; v < share->seen_nodes; v++)
         share->name[v] = name[order[v]];
-    return spi_smoother_factor(local, 0);
+    spi_pool_free(&share->scratch);
+    return spi_smoother_factor(local, 0, SPI_MOST_FILL);
 }
 
 spi_cost spi_share_cost(const spi_share *share, bool twice)
 {
     const spi_hierarchy *hierarchy = share->local.hierarchy;
     spi_cost cost = {.bytes = (double)(share->local.base.pool.bytes + hierarchy->base.pool.bytes)};
-    spi_level_add_cost(hierarchy, 0, twice, &cost);
+    spi_level_add_cost(&share->local, 0, twice, &cost);
     return cost;
 }
 
@@ -251,7 +265,7 @@ void spi_share_smooth(spi_share *share, bool transpose, double *x)
         const int32_t i = hierarchy->unknown[at];
         slot[at] = i < 0 ? 0 : before[i] * x[i];
     }
-    spi_smooth(&share->local, 0, slot, slot, transpose);
+    spi_factors_solve(&share->local.level[0].smoother, slot, slot, transpose);
     for (int32_t i = 0; i < share->local.base.stage.a->rows; i++)
         x[i] = after[i] * slot[hierarchy->place[i]];
 }

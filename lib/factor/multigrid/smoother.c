@@ -1,20 +1,29 @@
-/* The smoother: an incomplete factorization of the blocks, with no fill, of a matrix whose diagonal
- * is raised where that would otherwise be unstable. */
+/* The smoother: incomplete factors of the blocks.
+ *
+ * Those of a saddle stage keep every block above a threshold, whether the matrix has it or not. So
+ * they follow a wind, a stretched cell or a grad-div term as far as it reaches, and are sparser
+ * than the matrix where nothing does. Any other stage keeps its pattern, and so its symmetry. */
 #include "factor/multigrid/multigrid.h"
 
 #include "core/parallel.h"
 
 #include <math.h>
-#include <string.h>
 
-/* A pressure that few velocities reach would have no sound pivot. So its diagonal is raised to this
- * share of its weight: the papers' shift, with a large beta. On Taylor-Hood elements 0.1 to 0.3 do
- * equally well, and 0.7 costs a quarter more steps. */
-#define PRESSURE_SHIFT 0.2F
-/* Where convection outweighs diffusion, central differences make the triangular solves blow up. The
- * diagonal is raised to this share of the magnitudes in the rest of its row, which diffusion alone
- * does not reach. Without it flow past a cylinder at Re = 100 diverges, and 0.6 doubles the steps.
+#define DROP_TOLERANCE 0.03
+/* The coarse levels are small, and where they overshoot the finest cannot mend it. They drop less.
  */
+#define COARSE_CARE 2
+/* The share of what is dropped that goes to the diagonal. All of it would keep any definite matrix
+ * so (Ajiz and Jennings), for twice the steps. With less than a fifth, quadratic elements on flat
+ * cells diverge. */
+#define COMPENSATION 0.25F
+/* Shares of a pressure's weight: the papers' shift, with a large beta; and the least pivot, for a
+ * pressure that comes before its velocities. */
+#define PRESSURE_SHIFT 0.03F
+#define PRESSURE_PIVOT 0.15F
+/* Without fill, central differences make the triangular solves blow up where convection outweighs
+ * diffusion. The diagonal is raised to this share of the magnitudes in the rest of its row, which
+ * diffusion alone does not reach. */
 #define DOMINANCE 0.35F
 
 double spi_pressure_weight(const spi_multigrid *self, int level, int32_t i, int slot)
@@ -38,111 +47,66 @@ double spi_pressure_weight(const spi_multigrid *self, int level, int32_t i, int 
     return sum;
 }
 
-static void raise_diagonal(const spi_multigrid *self, int level, int32_t i)
+static float rest_of_row(const spi_blocks *a, int32_t i, int slot)
+{
+    float sum = 0;
+    for (int64_t p = a->pattern.start[i]; p < a->pattern.start[i + 1]; p++)
+        sum += a->pattern.col[p] == i ? 0 : fabsf(spi_block(a, p)[slot * a->width + slot]);
+    return sum;
+}
+
+/* Sets what stands for the diagonal of node i, and the reach of its slots. */
+static void weigh_node(const spi_multigrid *self, int level, int32_t i, float *diagonal,
+                       float *reach)
 {
     const spi_hierarchy *hierarchy = self->hierarchy;
     const spi_grid *grid = &hierarchy->grid[level];
-    const spi_blocks *lu = &self->level[level].lu;
-    const int64_t width = lu->width;
-    float *own = spi_block(lu, grid->diagonal[i]), row[SPI_WIDEST_BLOCK] = {0};
-    for (int64_t p = lu->pattern.start[i]; p < lu->pattern.start[i + 1]; p++)
-        for (int s = 0; s < width; s++)
-            row[s] += fabsf(lu->val[(p * width + s) * width + s]);
+    const spi_blocks *a = &self->level[level].matrix;
+    const int64_t width = a->width;
     for (int s = 0; s < width; s++) {
-        float *diagonal = &own[s * width + s];
-        if (grid->constant[i * width + s] == 0)
-            continue;
-        if (hierarchy->saddle && hierarchy->is_pressure[s])
-            *diagonal =
-                fminf(*diagonal, -PRESSURE_SHIFT * (float)spi_pressure_weight(self, level, i, s));
-        else
-            *diagonal = copysignf(fmaxf(fabsf(*diagonal), DOMINANCE * (row[s] - fabsf(*diagonal))),
-                                  *diagonal);
+        const bool free = grid->constant[i * width + s] != 0;
+        float own = spi_block(a, grid->diagonal[i])[s * width + s], weight = 0;
+        if (free && !spi_smoother_fills(self)) {
+            own = copysignf(fmaxf(fabsf(own), DOMINANCE * rest_of_row(a, i, s)), own);
+        } else if (free && hierarchy->saddle && hierarchy->is_pressure[s]) {
+            weight = (float)spi_pressure_weight(self, level, i, s);
+            own = fminf(own, -PRESSURE_SHIFT * weight);
+        }
+        diagonal[s] = own;
+        reach[s] = isnormal(fabsf(own) + weight) ? 1 / sqrtf(fabsf(own) + weight) : 1;
     }
 }
 
-sp_status spi_smoother_factor(spi_multigrid *self, int level)
+sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill)
 {
     SPI_SCRATCH(scratch);
-    const spi_grid *grid = &self->hierarchy->grid[level];
-    const spi_phases *phases = &grid->phases;
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    const spi_grid *grid = &hierarchy->grid[level];
     spi_level *own = &self->level[level];
-    const int32_t nodes = grid->pattern.rows;
-    const int parts = phases->parts;
-    int32_t *places = spi_pool_filled(&scratch, (int64_t)parts * nodes, -1);
+    const int64_t nodes = grid->pattern.rows, width = hierarchy->width;
+    float *diagonal = SPI_NEW(&scratch, float, nodes *width),
+          *reach = SPI_NEW(&scratch, float, nodes *width);
     SPI_TRY(spi_pool_status(&scratch));
-    if (!own->lu.val) {
-        own->lu = own->matrix;
-        if (spi_smooths_first(self->hierarchy, level))
-            SPI_TRY(spi_blocks_allocate(&self->base.pool, &own->lu));
-    }
-    SPI_PARALLEL_FOR(parts)
-    for (int32_t i = 0; i < nodes; i++) {
-        const int64_t first = grid->pattern.start[i], end = grid->pattern.start[i + 1];
-        if (own->lu.val != own->matrix.val)
-            memcpy(spi_block(&own->lu, first), spi_block(&own->matrix, first),
-                   (size_t)(spi_block(&own->lu, end) - spi_block(&own->lu, first)) * sizeof(float));
-        raise_diagonal(self, level, i);
-    }
-    for (const int32_t *start = phases->start; start < phases->start + phases->phases * parts;
-         start += parts) {
-        bool sound[SPI_MAX_THREADS];
-        SPI_PARALLEL_FOR(parts)
-        for (int part = 0; part < parts; part++)
-            sound[part] =
-                self->kernels->factor(&own->lu, grid->diagonal, places + (int64_t)part * nodes,
-                                      start[part], start[part + 1]);
-        if (memchr(sound, false, (size_t)parts))
-            return SPI_FAIL(SP_STATUS_SINGULAR,
+    SPI_PARALLEL_FOR(grid->phases.parts)
+    for (int32_t i = 0; i < nodes; i++)
+        weigh_node(self, level, i, diagonal + i * width, reach + i * width);
+
+    const double asked = self->base.settings.drop_tolerance,
+                 tolerance = asked > 0 ? asked : DROP_TOLERANCE;
+    spi_factor_plan plan = {
+        {&own->matrix, NULL, diagonal, reach}, most_fill, !spi_smooths_first(hierarchy, level)};
+    if (spi_smoother_fills(self))
+        plan.model.tolerance =
+            (float)(level > 0 || self->is_coarse ? tolerance / COARSE_CARE : tolerance);
+    plan.model.compensation = COMPENSATION;
+    for (int s = 0; hierarchy->saddle && s < width; s++)
+        plan.model.least_pivot[s] = hierarchy->is_pressure[s] ? PRESSURE_PIVOT : 0;
+    own->smoother.kernels = self->kernels;
+    own->smoother.phases = &grid->phases;
+    bool sound;
+    SPI_TRY(spi_factors_compute(&own->smoother, &plan, &sound));
+    return sound ? SP_STATUS_OK
+                 : SPI_FAIL(SP_STATUS_SINGULAR,
                             "the multigrid smoother met a singular block: a matrix of the "
                             "preconditioner is not positive real; use inner=static");
-    }
-    return SP_STATUS_OK;
-}
-
-/* x[j] -= block' x[i], for the blocks from..to of row i. */
-static void scatter_row(const spi_blocks *lu, int64_t i, int64_t from, int64_t to, double *x)
-{
-    const int64_t width = lu->width;
-    for (int64_t p = from; p < to; p++)
-        for (int c = 0; c < width; c++)
-            for (int r = 0; r < width; r++)
-                x[lu->pattern.col[p] * width + c] -=
-                    spi_block(lu, p)[c * width + r] * x[i * width + r];
-}
-
-static void solve_transposed(const spi_blocks *lu, const int64_t *diagonal, double *x)
-{
-    const int64_t width = lu->width;
-    for (int64_t i = 0; i < lu->pattern.rows; i++) {
-        double solved[SPI_WIDEST_BLOCK] = {0};
-        for (int c = 0; c < width; c++)
-            for (int r = 0; r < width; r++)
-                solved[c] += spi_block(lu, diagonal[i])[c * width + r] * x[i * width + r];
-        memcpy(x + i * width, solved, (size_t)width * sizeof *x);
-        scatter_row(lu, i, diagonal[i] + 1, lu->pattern.start[i + 1], x);
-    }
-    for (int64_t i = lu->pattern.rows - 1; i >= 0; i--)
-        scatter_row(lu, i, lu->pattern.start[i], diagonal[i], x);
-}
-
-void spi_smooth(const spi_multigrid *self, int level, const double *b, double *x, bool transpose)
-{
-    const spi_grid *grid = &self->hierarchy->grid[level];
-    const spi_blocks *lu = &self->level[level].lu;
-    const int phases = grid->phases.phases, parts = grid->phases.parts;
-    if (transpose) {
-        memmove(x, b, (size_t)lu->pattern.rows * (size_t)lu->width * sizeof *x);
-        solve_transposed(lu, grid->diagonal, x);
-        return;
-    }
-    for (int turn = 0; turn < 2 * phases; turn++) {
-        const int32_t *start = grid->phases.start + SPI_MIN(turn, 2 * phases - 1 - turn) * parts;
-        SPI_EACH_PART(parts, {
-            if (turn < phases)
-                self->kernels->forward(lu, grid->diagonal, b, x, start[part], start[part + 1]);
-            else
-                self->kernels->backward(lu, grid->diagonal, x, start[part], start[part + 1]);
-        });
-    }
 }

@@ -1,11 +1,29 @@
-/* Equal orders are not stable. As in the MINI element, the velocities that the vertices lack leave
- * a Laplacian on the coarse pressures. Here each ties the pressures that it touches to its owners.
- * Half or twice as much does about as well. */
+/* Equal orders are not stable. As in the MINI element, the velocities that the coarse level lacks
+ * leave a Laplacian on the coarse pressures. Here each ties the pressures that it touches to its
+ * owners. Half or twice as much does about as well. */
 #include "factor/multigrid/multigrid.h"
 
 #include "core/parallel.h"
 
 #include <math.h>
+
+/* How much of a node's velocities is lost if it has a strand, and if all nodes are aggregated. */
+#define LOST_FROM_STRAND 0.15F
+#define LOST_FROM_AGGREGATE 0.5F
+
+sp_status spi_weigh_lost_nodes(spi_hierarchy *hierarchy, const spi_aggregates *aggregates)
+{
+    const spi_grid *grid = &hierarchy->grid[0];
+    const int64_t *start = grid->interpolation.pattern.start;
+    hierarchy->lost = SPI_NEW(&hierarchy->base.pool, float, grid->pattern.rows);
+    SPI_TRY(spi_pool_status(&hierarchy->base.pool));
+    for (int32_t i = 0; i < grid->pattern.rows; i++)
+        hierarchy->lost[i] = !grid->to_vertices            ? LOST_FROM_AGGREGATE
+                             : aggregates->of_node[i] >= 0 ? LOST_FROM_STRAND
+                             : start[i + 1] - start[i] > 1 ? 1
+                                                           : 0;
+    return SP_STATUS_OK;
+}
 
 /* Eliminating the velocities at node i would leave G' inverse(A) G among the coarse pressures that
  * it touches. This is its diagonal for the one at entry p of A P, in the host's units. */
@@ -39,10 +57,12 @@ static void gather_ties(const spi_multigrid *self, int32_t v, int32_t *place, do
     for (int64_t e = owned->start[v]; e < owned->start[v + 1]; e++) {
         const int32_t i = owned->col[e];
         const int64_t count = owners->start[i + 1] - owners->start[i];
-        if (count < 2 || (hierarchy->foreign && hierarchy->foreign[(int64_t)i * hierarchy->width]))
+        if (hierarchy->lost[i] == 0 ||
+            (hierarchy->foreign && hierarchy->foreign[(int64_t)i * hierarchy->width]))
             continue;
         for (int64_t p = touched->start[i]; p < touched->start[i + 1]; p++)
-            tie[coarse->start[v] + place[touched->col[p]]] += condensed(self, i, p) / (double)count;
+            tie[coarse->start[v] + place[touched->col[p]]] +=
+                hierarchy->lost[i] * condensed(self, i, p) / (double)count;
     }
 }
 
@@ -64,7 +84,7 @@ static void tie_pressures(const spi_multigrid *self, int32_t v, const double *ti
     }
 }
 
-sp_status spi_stabilise_vertices(const spi_multigrid *self)
+sp_status spi_stabilise(const spi_multigrid *self)
 {
     SPI_SCRATCH(scratch);
     const spi_csr *coarse = &self->hierarchy->grid[1].pattern;

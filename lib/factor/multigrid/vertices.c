@@ -17,6 +17,10 @@
 /* A pressure reaches at most this share of the neighbours of a node that it does not own, on a
  * mesh of quadratic bricks. */
 #define STRANGER 0.6F
+/* An eighth of the nodes of quadratic bricks lie inside them, and none of a mesh of simplices has
+ * as many owners. */
+#define INSIDE_BRICKS 0.02
+#define NEAR_OWNER 0.4F
 
 /* The claims of each pressure, at the places of its row in the graph. */
 typedef struct {
@@ -126,8 +130,70 @@ static sp_status prepare_claims(spi_pool *pool, const spi_csr *graph, int32_t pr
     return SP_STATUS_OK;
 }
 
-sp_status spi_find_vertices(spi_pool *pool, const spi_csr *graph, int32_t pressures, int threads,
-                            spi_layout *layout, bool *found)
+static bool are_bricks(const spi_layout *layout)
+{
+    const spi_csr *owners = &layout->owners;
+    int32_t inside = 0;
+    for (int32_t v = 0; v < owners->rows; v++)
+        inside += owners->start[v + 1] - owners->start[v] == 1 << layout->components;
+    return layout->components > 1 && inside > INSIDE_BRICKS * owners->rows;
+}
+
+/* The size of the gradient of each pressure at the nodes that it owns, in the host's units. */
+static sp_status measure_claims(const spi_stage *stage, const spi_layout *layout,
+                                const spi_csr *owned, float *size)
+{
+    SPI_SCRATCH(scratch);
+    const spi_csr *a = stage->a;
+    double *sum = SPI_ZEROS(&scratch, double, (int64_t)owned->cols + owned->rows);
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t i = 0; i < a->rows; i++) {
+        const int32_t q = layout->node[i] - owned->cols;
+        if (q < 0)
+            continue;
+        for (int64_t p = a->start[i]; p < a->start[i + 1]; p++)
+            sum[layout->node[a->col[p]]] +=
+                stage->fixed[a->col[p]]
+                    ? 0
+                    : fabs(a->val[p] * stage->row_scale[i]) * stage->col_scale[a->col[p]];
+        for (int64_t e = owned->start[q]; e < owned->start[q + 1]; e++)
+            size[e] = sum[owned->col[e]] > SPI_ONLY_ROUND_OFF
+                          ? (float)(sum[owned->col[e]] / stage->col_scale[i])
+                          : 0;
+        for (int64_t p = a->start[i]; p < a->start[i + 1]; p++)
+            sum[layout->node[a->col[p]]] = 0;
+    }
+    return SP_STATUS_OK;
+}
+
+/* On the boundary of a mesh of bricks, a node has the same neighbours as the next one inside, and
+ * so the same owners. The gradients of its true owners are equal there, and the others have at most
+ * a fifth of that. shared[] marks the nodes that lie between several, and so are no vertices. */
+static sp_status drop_distant_owners(spi_pool *pool, const spi_stage *stage, spi_layout *layout,
+                                     spi_csr *owned, int8_t *shared)
+{
+    SPI_SCRATCH(scratch);
+    float *size = SPI_NEW(&scratch, float, spi_csr_count(owned)),
+          *largest = SPI_ZEROS(&scratch, float, owned->cols);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(measure_claims(stage, layout, owned, size));
+    for (int64_t e = 0; e < spi_csr_count(owned); e++)
+        largest[owned->col[e]] = SPI_MAX(largest[owned->col[e]], size[e]);
+    for (int64_t q = 0, e = 0, next = 0; q < owned->rows; owned->start[++q] = next)
+        for (; e < owned->start[q + 1]; e++)
+            if (size[e] >= NEAR_OWNER * largest[owned->col[e]])
+                owned->col[next++] = owned->col[e];
+    spi_transfer owners;
+    SPI_TRY(spi_transfer_transpose(pool, &(spi_transfer){*owned, 1, NULL}, &owners));
+    layout->owners = owners.pattern;
+    for (int32_t v = 0; v < owned->cols; v++)
+        shared[v] =
+            (int8_t)(largest[v] > 0 && owners.pattern.start[v + 1] - owners.pattern.start[v] > 1);
+    return SP_STATUS_OK;
+}
+
+sp_status spi_find_vertices(spi_pool *pool, const spi_stage *stage, const spi_csr *graph,
+                            int32_t pressures, int threads, spi_layout *layout, bool *found)
 {
     SPI_SCRATCH(scratch);
     claims c;
@@ -143,6 +209,9 @@ sp_status spi_find_vertices(spi_pool *pool, const spi_csr *graph, int32_t pressu
     }
     if (!owns_enough(&c, &layout->owners))
         SPI_TRY(find_owners(pool, &c, false, threads, layout, &owned));
+    *found = owns_enough(&c, &layout->owners);
+    if (*found && are_bricks(layout))
+        SPI_TRY(drop_distant_owners(pool, stage, layout, &owned, taken));
 
     /* A pressure's vertex is the node of its own that reaches at least as far as it does. */
     int32_t vertices = 0;
@@ -156,100 +225,7 @@ sp_status spi_find_vertices(spi_pool *pool, const spi_csr *graph, int32_t pressu
             vertices++;
         }
     }
-    *found = owns_enough(&c, &layout->owners) && vertices > 0;
-    return SP_STATUS_OK;
-}
-
-static double coupling(const spi_blocks *a, int32_t i, int32_t j)
-{
-    const int64_t p = spi_csr_find(&a->pattern, i, j);
-    double sum = 0;
-    for (int s = 0; p >= 0 && s < a->width; s++)
-        sum -= spi_block(a, p)[s * a->width + s];
-    return sum;
-}
-
-/* An edge on the boundary has so few elements that their other corners own it too. Its true ends
- * are the two that it is most strongly coupled to. */
-static void keep_two_strongest(const spi_blocks *a, int32_t i, const int32_t *vertex,
-                               const int32_t *place, int64_t count, const int32_t *owner,
-                               int32_t *kept)
-{
-    double best[2] = {-INFINITY, -INFINITY};
-    kept[0] = owner[0];
-    kept[1] = owner[1];
-    for (int64_t e = 0; e < count; e++) {
-        const double strength = coupling(a, i, place[vertex[owner[e]]]);
-        const int weaker = best[1] < best[0];
-        if (strength > best[weaker]) {
-            best[weaker] = strength;
-            kept[weaker] = owner[e];
-        }
-    }
-}
-
-/* What the nodes that are no vertices are like. Bubbles, as MINI's, touch none but vertices, and
- * add to a linear function where other nodes sample it. */
-static void survey_nodes(const spi_layout *layout, const int32_t *pressure_at, bool *on_edges,
-                         bool *bubbles)
-{
-    const spi_csr *owners = &layout->owners, *graph = &layout->graph;
-    int32_t others = 0, pairs = 0, touching = 0;
-    for (int32_t v = 0; v < owners->rows; v++) {
-        const int64_t count = owners->start[v + 1] - owners->start[v];
-        if (pressure_at[v] >= 0 || count == 0)
-            continue;
-        bool touches = false;
-        for (int64_t e = graph->start[v]; e < graph->start[v + 1] && !touches; e++)
-            touches = graph->col[e] != v && pressure_at[graph->col[e]] < 0;
-        others++;
-        pairs += count == 2;
-        touching += touches;
-    }
-    *on_edges = pairs > 0.75 * others;
-    *bubbles = touching == 0;
-}
-
-sp_status spi_interpolate_vertices(spi_pool *pool, const spi_layout *layout, const int32_t *order,
-                                   const int32_t *place, const spi_hierarchy *hierarchy,
-                                   const spi_blocks *a, spi_transfer *p)
-{
-    SPI_SCRATCH(scratch);
-    const spi_csr *owners = &layout->owners;
-    const int32_t nodes = layout->graph.rows, pressures = owners->cols;
-    const int64_t width = layout->width, most = spi_csr_count(owners) + pressures;
-    int32_t *pressure_at = spi_pool_filled(&scratch, nodes, -1);
-    SPI_TRY(spi_pool_status(&scratch));
-    *p = (spi_transfer){.width = layout->width,
-                        .weight = SPI_ZEROS(pool, float, most *width + SPI_BLOCK_SLACK)};
-    SPI_TRY(spi_csr_begin(pool, nodes, pressures, &p->pattern));
-    p->pattern.col = SPI_NEW(pool, int32_t, most);
-    SPI_TRY(spi_pool_status(pool));
-    for (int32_t q = 0; q < pressures; q++)
-        pressure_at[layout->vertex[q]] = q;
-    bool on_edges, bubbles;
-    survey_nodes(layout, pressure_at, &on_edges, &bubbles);
-
-    for (int32_t i = 0; i < nodes; i++) {
-        const int32_t v = order[i];
-        const bool is_vertex = pressure_at[v] >= 0;
-        const int32_t *owner = is_vertex ? &pressure_at[v] : owners->col + owners->start[v];
-        int64_t count = is_vertex ? 1 : owners->start[v + 1] - owners->start[v];
-        int32_t ends[2];
-        if (on_edges && count > 2) {
-            keep_two_strongest(a, i, layout->vertex, place, count, owner, ends);
-            owner = ends;
-            count = 2;
-        }
-        for (int64_t e = 0, at = p->pattern.start[i]; e < count; e++, at++) {
-            const double *of_vertex =
-                hierarchy->grid[0].constant + place[layout->vertex[owner[e]]] * width;
-            p->pattern.col[at] = owner[e];
-            for (int s = 0; s < width; s++)
-                if (of_vertex[s] != 0 && (is_vertex || !bubbles))
-                    p->weight[at * width + s] = 1 / (float)count;
-        }
-        p->pattern.start[i + 1] = p->pattern.start[i] + count;
-    }
+    *found &= vertices > 0;
+    layout->vertex = *found ? layout->vertex : NULL;
     return SP_STATUS_OK;
 }

@@ -27,6 +27,22 @@ static PetscErrorCode view_method(const sp_prec *prec, PetscViewer viewer)
     PetscFunctionReturn(0);
 }
 
+static PetscErrorCode view_levels(const spi_rung *rung, PetscViewer viewer)
+{
+    const spi_tally tally = spi_rung_tally(rung);
+    PetscFunctionBegin;
+    for (int level = 0; level < tally.levels; level++)
+        PetscCall(PetscViewerASCIIPrintf(
+            viewer, "  level %d: %.0f unknowns, %.0f entries, %s%s\n", level,
+            tally.level[level].unknowns, tally.level[level].entries,
+            strcmp(tally.level[level].smoother, "factored") == 0 ? "" : "smoothed by ",
+            tally.level[level].smoother));
+    if (tally.levels > 0)
+        PetscCall(PetscViewerASCIIPrintf(viewer, "  operator complexity: %.2f\n",
+                                         spi_operator_complexity(&tally)));
+    PetscFunctionReturn(0);
+}
+
 static PetscErrorCode view_outcome(const spi_outcome *outcome, PetscViewer viewer)
 {
     return PetscViewerASCIIPrintf(
@@ -45,8 +61,10 @@ static PetscErrorCode view(PC pc, PetscViewer viewer)
         PetscFunctionReturn(0);
     PetscCall(PetscViewerASCIIPrintf(viewer, "  splitprec %s, spec \"%s\"\n", sp_library_version(),
                                      self->options.spec));
-    if (state->ready)
+    if (state->ready) {
         PetscCall(view_method(state->prec, viewer));
+        PetscCall(view_levels(state->prec->active.rung, viewer));
+    }
     if (state->ready && state->latest && state->latest == state->solver)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  iterations: %" PRId64 "\n",
                                          state->solver->outcome.steps));

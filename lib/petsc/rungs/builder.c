@@ -46,6 +46,12 @@ static sp_status apply(spi_rung *rung, int count, int64_t stride, const double *
     return outcome(self, apply_to_arrays(self, r, z, transpose), SP_STATUS_OK);
 }
 
+static spi_tally tally(const spi_rung *rung)
+{
+    const spi_petsc_rung *self = (const spi_petsc_rung *)rung;
+    return (spi_tally){.levels = self->levels, .level = self->level};
+}
+
 static void release(spi_rung *rung)
 {
     spi_petsc_rung *self = (spi_petsc_rung *)rung;
@@ -69,7 +75,7 @@ static PetscErrorCode analyse(spi_petsc_rung *self, sp_status *status)
 
 static sp_status create_kind(const spi_rung_kind *kind, const spi_request *request, spi_rung **rung)
 {
-    static const spi_rung_operations operations = {factor, apply, NULL, release};
+    static const spi_rung_operations operations = {factor, apply, tally, release};
     spi_petsc_builder *builder = (spi_petsc_builder *)request->builder;
     spi_petsc_rung *self = spi_rung_new(kind->size, &operations, request);
     *rung = NULL;

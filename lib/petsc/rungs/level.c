@@ -3,6 +3,9 @@
 #include "petsc/ranks/terms.h"
 #include "prec/operands.h"
 
+/* A subdomain with fewer unknowns would be mostly overlap. */
+#define LEAST_SHARE 4000
+
 static sp_status create_share(spi_petsc_level *self, const spi_inner_settings *settings,
                               double beta)
 {
@@ -18,7 +21,7 @@ static sp_status create_share(spi_petsc_level *self, const spi_inner_settings *s
         shift[i] = saddle->is_pressure[i] ? beta * saddle->weight[i] : 0;
     spi_stage stage = spi_whole_stage(saddle);
     stage.shift = shift;
-    return spi_share_create(&stage, settings, saddle->own.first,
+    return spi_share_create(&stage, settings, self->depth > 0, saddle->own.first,
                             saddle->own.end - saddle->own.first, &self->share);
 }
 
@@ -33,31 +36,60 @@ static sp_status agree_on_slots(spi_petsc_level *self)
     return SP_STATUS_OK;
 }
 
+/* The coarse nodes that the rank gets. Where each would have few, those of neighbouring ranks are
+ * gathered on the first of them, and their names stay as they are. */
+static sp_status gather_nodes(const spi_petsc_level *self, double own, double *gathered)
+{
+    SPI_SCRATCH(scratch);
+    const spi_ranks *ranks = self->saddle->ranks;
+    const double unknowns = spi_sum(ranks, own) * self->slots.width;
+    const int64_t groups = (int64_t)fmax(1, fmin(unknowns / LEAST_SHARE, ranks->count)),
+                  group = ranks->rank * groups / ranks->count;
+    double *nodes = SPI_ZEROS(&scratch, double, groups);
+    SPI_TRY(spi_agree(ranks, spi_pool_status(&scratch)));
+    nodes[group] = own;
+    spi_reduce(ranks, SPI_SUM, groups, nodes);
+    *gathered =
+        ranks->rank == 0 || (ranks->rank - 1) * groups / ranks->count < group ? nodes[group] : 0;
+    return SP_STATUS_OK;
+}
+
+static sp_status interpolate(const spi_petsc_level *self, double own)
+{
+    const spi_ranks *ranks = self->saddle->ranks;
+    double *label = ranks->room, first_name = own;
+    ranks->operations->sum_lower(ranks, 1, &first_name);
+    for (int32_t i = 0; i < ranks->size; i++)
+        label[i] = SPI_NO_LABEL;
+    if (self->share)
+        spi_share_label(self->share, (int64_t)first_name, label + ranks->own.first);
+    spi_fetch(ranks, label);
+    SPI_TRY(spi_agree(ranks,
+                      self->share ? spi_share_interpolate_own(self->share, label) : SP_STATUS_OK));
+    SPI_TRY(spi_share_exchange(self->share, ranks));
+    return spi_agree(ranks, self->share ? spi_share_finish(self->share) : SP_STATUS_OK);
+}
+
 static PetscErrorCode agree_on_nodes(spi_petsc_level *self, const spi_inner_settings *settings,
                                      double beta, sp_status *status)
 {
     const spi_ranks *ranks = self->saddle->ranks;
-    double *label = ranks->room;
-    PetscInt first;
+    double gathered = 0;
     PetscFunctionBegin;
     *status = spi_agree(ranks, create_share(self, settings, beta));
     if (*status == SP_STATUS_OK)
         *status = agree_on_slots(self);
+    const double own = *status == SP_STATUS_OK && self->share ? self->share->own_nodes : 0;
+    if (*status == SP_STATUS_OK)
+        *status = gather_nodes(self, own, &gathered);
+    if (*status == SP_STATUS_OK)
+        *status = interpolate(self, own);
     if (*status != SP_STATUS_OK)
         PetscFunctionReturn(0);
-    const int width = self->slots.width;
-    PetscCall(VecCreateMPI(self->part->comm, self->share ? self->share->own_nodes * width : 0,
+    PetscCall(VecCreateMPI(self->part->comm, (PetscInt)gathered * self->slots.width,
                            PETSC_DETERMINE, &self->b));
     PetscCall(VecDuplicate(self->b, &self->x));
-    PetscCall(VecGetOwnershipRange(self->b, &first, NULL));
     PetscCall(MatCreateVecs(self->part->k, &self->update, &self->rest));
-    for (int32_t i = 0; i < ranks->size; i++)
-        label[i] = SPI_NO_LABEL;
-    if (self->share)
-        spi_share_label(self->share, first / self->share->local.hierarchy->width,
-                        label + ranks->own.first);
-    spi_fetch(ranks, label);
-    *status = spi_agree(ranks, self->share ? spi_share_finish(self->share, label) : SP_STATUS_OK);
     self->seen_nodes = self->share ? self->share->seen_nodes : 0;
     PetscFunctionReturn(0);
 }
@@ -208,7 +240,7 @@ static PetscErrorCode correct(const spi_petsc_level *self, Vec r, Vec z, bool tr
 
 PetscErrorCode spi_petsc_level_cycle(const spi_petsc_level *self, Vec r, Vec z, PetscBool transpose)
 {
-    const bool twice = self->system != NULL;
+    const bool twice = spi_petsc_level_smooths_twice(self);
     PetscFunctionBegin;
     PetscCall(VecSet(z, 0));
     if (twice || transpose)

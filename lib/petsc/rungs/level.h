@@ -1,6 +1,6 @@
 /* One level of multigrid on several ranks. It is a distributed matrix with subdomains of
  * its own, on which the library smooths and coarsens. With S the smoother of the owned unknowns and
- * C the cycle of the next level, the finest level does
+ * C the cycle of the next level, the first levels do
  *
  *     z = P C R r,    z += S (r - K z)
  *
@@ -14,7 +14,8 @@
 
 typedef struct spi_petsc_level {
     spi_pool pool;
-    sp_system *system; /* below the finest spi_petsc_level */
+    int depth;
+    sp_system *system; /* below the finest level */
     const spi_saddle *saddle;
     const spi_subdomain *part;
     spi_share *share; /* NULL on a rank that owns nothing but Dirichlet rows, if any */
@@ -27,6 +28,11 @@ typedef struct spi_petsc_level {
     Vec b, x, seen;
     VecScatter scatter;
 } spi_petsc_level;
+
+static inline bool spi_petsc_level_smooths_twice(const spi_petsc_level *self)
+{
+    return self->depth >= SPI_ONE_SIDED_LEVELS;
+}
 
 /* For a level that has its saddle, whose pressures are shifted by beta times their weights. It
  * still lacks `next` or `ksp` for the matrix *coarse, which is the caller's. */

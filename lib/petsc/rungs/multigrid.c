@@ -6,14 +6,15 @@
 #include "petsc/ranks/direct.h"
 #include "petsc/rungs/level.h"
 
-/* A level with fewer unknowns for each rank is factored, since it would be mostly overlap. */
-#define LEAST_SHARE 100
+/* A level that keeps more of its unknowns than this has little left to coarsen, and is factored. */
+#define STALLED 0.8
 
 typedef struct {
     spi_petsc_rung base;
     spi_inner_settings settings;
     double coarsest;
     spi_petsc_level finest;
+    int ranks[SPI_MOST_LEVELS]; /* that own a part of each smoothed level */
 } multigrid;
 
 static PetscErrorCode factor_coarse(spi_petsc_level *self, multigrid *all, Mat coarse,
@@ -44,6 +45,7 @@ static PetscErrorCode assemble_next(spi_petsc_level *self, Mat coarse, sp_status
         fields.of_row[i] = (int32_t)(i % fields.count);
     PetscCall(PetscNew(&self->next));
     spi_petsc_level *next = self->next;
+    next->depth = self->depth + 1;
     SPI_CALL(PETSC_COMM_SELF, sp_system_create(&next->system));
     SPI_CALL(PETSC_COMM_SELF, sp_system_set_options(next->system, "nullspace=none"));
     PetscCall(spi_petsc_assemble(next->system, &(spi_petsc_input){coarse, &fields}, status));
@@ -52,6 +54,28 @@ static PetscErrorCode assemble_next(spi_petsc_level *self, Mat coarse, sp_status
         next->saddle = next->system->saddle;
         next->part = spi_subdomain_of(next->saddle);
     }
+    PetscFunctionReturn(0);
+}
+
+/* The level, and the next if that is factored. */
+static PetscErrorCode describe(const spi_petsc_level *self, multigrid *all, Mat coarse)
+{
+    const spi_ranks *ranks = self->saddle->ranks;
+    const spi_level_facts own =
+        self->share ? spi_level_describe(&self->share->local, 0) : (spi_level_facts){0};
+    spi_level_facts *facts = &all->base.level[self->depth];
+    MatInfo info;
+    PetscInt size;
+    PetscFunctionBegin;
+    *facts =
+        (spi_level_facts){(double)self->saddle->own.total, spi_sum(ranks, own.entries), "ILUT"};
+    all->ranks[self->depth] = (int)spi_sum(ranks, self->saddle->own.end > self->saddle->own.first);
+    if (self->next)
+        PetscFunctionReturn(0);
+    PetscCall(MatGetInfo(coarse, MAT_GLOBAL_SUM, &info));
+    PetscCall(VecGetSize(self->b, &size));
+    facts[1] = (spi_level_facts){(double)size, info.nz_used, "factored"};
+    all->base.levels = self->depth + 2;
     PetscFunctionReturn(0);
 }
 
@@ -65,8 +89,8 @@ static PetscErrorCode descend(spi_petsc_level *self, multigrid *all, double beta
     if (*status != SP_STATUS_OK)
         PetscFunctionReturn(0);
     PetscCall(VecGetSize(self->b, &size));
-    if ((double)size > fmax(all->coarsest, LEAST_SHARE * self->saddle->ranks->count) &&
-        size < self->saddle->own.total) {
+    if ((double)size > all->coarsest && (double)size < STALLED * (double)self->saddle->own.total &&
+        self->depth + 2 < SPI_MOST_LEVELS) {
         PetscCall(assemble_next(self, coarse, status));
         if (*status == SP_STATUS_OK)
             PetscCall(descend(self->next, all, 0, status));
@@ -82,9 +106,11 @@ static PetscErrorCode descend(spi_petsc_level *self, multigrid *all, double beta
     }
     if (!self->next)
         PetscCall(factor_coarse(self, all, coarse, status));
+    PetscCall(describe(self, all, coarse));
     PetscCall(MatDestroy(&coarse));
-    spi_petsc_add_cost(&all->base, self->share ? spi_share_cost(self->share, self->system != NULL)
-                                               : (spi_cost){0});
+    spi_petsc_add_cost(
+        &all->base, self->share ? spi_share_cost(self->share, spi_petsc_level_smooths_twice(self))
+                                : (spi_cost){0});
     PetscFunctionReturn(0);
 }
 
@@ -94,9 +120,11 @@ static PetscErrorCode analyse(spi_petsc_rung *rung, sp_status *status)
     multigrid *self = (multigrid *)rung;
     const spi_spec *spec = &rung->rung.spec;
     PetscFunctionBegin;
-    self->settings = (spi_inner_settings){.threads = 1,
-                                          .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
-                                          .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE)};
+    self->settings =
+        (spi_inner_settings){.threads = 1,
+                             .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
+                             .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE),
+                             .drop_tolerance = spi_spec_number(spec, SPI_DROP_TOLERANCE)};
     self->coarsest = spi_coarsest_size(&self->settings, rung->saddle->entries);
     self->finest = (spi_petsc_level){.saddle = rung->saddle, .part = rung->part};
     PetscCall(descend(&self->finest, self, spi_spec_number(spec, SPI_BETA), status));
@@ -111,16 +139,11 @@ static PetscErrorCode apply(spi_petsc_rung *rung, Vec r, Vec z, PetscBool transp
 
 static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
 {
-    PetscInt size;
     PetscFunctionBegin;
-    PetscCall(PetscViewerASCIIPrintf(
-        viewer, "  method: rmgss under distributed multigrid, with coarse levels of:\n"));
-    for (const spi_petsc_level *self = &((const multigrid *)rung)->finest; self;
-         self = self->next) {
-        PetscCall(VecGetSize(self->b, &size));
-        PetscCall(PetscViewerASCIIPrintf(viewer, "    %" PetscInt_FMT " unknowns, %s\n", size,
-                                         self->next ? "smoothed" : "factored"));
-    }
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  method: rmgss under distributed multigrid\n"));
+    for (int level = 0; level + 1 < rung->levels; level++)
+        PetscCall(PetscViewerASCIIPrintf(viewer, "  ranks on level %d: %d\n", level,
+                                         ((const multigrid *)rung)->ranks[level]));
     PetscFunctionReturn(0);
 }
 

@@ -30,7 +30,9 @@ typedef struct {
     spi_petsc_builder *builder;
     const spi_saddle *saddle;
     const spi_subdomain *part;
-    Vec r, z; /* without arrays of their own */
+    Vec r, z;   /* without arrays of their own */
+    int levels; /* of multigrid */
+    spi_level_facts level[SPI_MOST_LEVELS];
 } spi_petsc_rung;
 
 struct spi_rung_kind {
@@ -46,7 +48,7 @@ struct spi_rung_kind {
     PetscErrorCode (*release)(spi_petsc_rung *rung); /* of whatever has been set up so far */
 };
 
-/* One cycle of multigrid over all ranks, where the pressures lie at velocity nodes. */
+/* One cycle of multigrid over all ranks. */
 extern const spi_rung_kind spi_multigrid_rung;
 /* In the place of the block methods: a coarse correction, then the factors of each subdomain. */
 extern const spi_rung_kind spi_schwarz_rung;

@@ -1,0 +1,172 @@
+#include "factor/multigrid/triangles.h"
+
+#include "core/parallel.h"
+
+#include <math.h>
+#include <string.h>
+
+/* The blocks of fill that a row may have while it is eliminated. */
+#define ROW_ROOM 2048
+/* Rows are stored in pieces of about this many floats, one for L and one for U at a time, so that a
+ * sweep reads long streams. */
+#define PIECE 16384
+
+typedef struct {
+    float *next, *end;
+} piece;
+
+typedef struct {
+    spi_elimination e;
+    spi_pool pool;
+    piece lower, upper;
+    piece spent; /* of the matrix: rows that have been eliminated */
+    double blocks, allowed, products;
+    bool sound;
+    char gap[64]; /* between the threads' cache lines */
+} worker;
+
+static bool store(worker *w, const spi_kept *kept, piece *to, spi_block_row *row)
+{
+    const int width = w->e.a->width;
+    const int64_t values = (int64_t)kept->length * width * width, line = width % 4 == 0 ? 16 : 1,
+                  size = (values + kept->length + line - 1) / line * line;
+    if (!to->next || to->end - to->next < size) {
+        const int64_t room = SPI_MAX(size,
+                                     SPI_MIN(PIECE, spi_csr_count(&w->e.a->pattern) / line * line)),
+                      taken = room + SPI_BLOCK_SLACK;
+        const bool reuses = w->spent.next && w->spent.end - w->spent.next >= taken;
+        to->next = reuses ? w->spent.next : SPI_ZEROS(&w->pool, float, taken);
+        if (!to->next)
+            return false;
+        to->end = to->next + room;
+        if (reuses)
+            w->spent.next += taken;
+    }
+    *row = (spi_block_row){to->next, kept->length};
+    memcpy(row->val, kept->val, (size_t)values * sizeof *row->val);
+    memcpy(spi_row_columns(*row, width), kept->col, (size_t)kept->length * sizeof *kept->col);
+    to->next += size;
+    w->blocks += kept->length;
+    return true;
+}
+
+static void eliminate_run(const spi_factors *self, const spi_factor_plan *plan, worker *w,
+                          int32_t first, int32_t end)
+{
+    spi_elimination *e = &w->e;
+    const int64_t *start = e->a->pattern.start;
+    /* A debt of a hundredth of the run's own blocks makes the tolerance e times as large. */
+    const double scale = 0.01 * (double)(start[end] - start[first]) + ROW_ROOM;
+    if (plan->consumes)
+        w->spent.next = spi_block(e->a, start[first]);
+    for (int32_t i = first; i < end && w->sound; i++) {
+        w->allowed += plan->most_fill * (double)(start[i + 1] - start[i]);
+        e->tolerance = plan->model.tolerance;
+        if (w->blocks > w->allowed)
+            e->tolerance *= (float)exp(fmin((w->blocks - w->allowed) / scale, 10));
+        w->sound = self->kernels->eliminate(e, i);
+        w->spent.end = spi_block(e->a, start[i + 1]);
+        w->products += (double)e->lower.length * e->upper.length;
+        w->sound &= store(w, &e->lower, &w->lower, &self->lu.lower[i]) &&
+                    store(w, &e->upper, &w->upper, &self->lu.upper[i]);
+    }
+}
+
+static void equip(spi_pool *pool, int32_t longest, spi_elimination *e)
+{
+    const int64_t rows = e->a->pattern.rows;
+    e->capacity = (int32_t)SPI_MIN(longest + ROW_ROOM, 2 * rows) + 1;
+    const int64_t values = (int64_t)e->capacity * e->a->width * e->a->width + SPI_BLOCK_SLACK;
+    e->column = SPI_NEW(pool, int32_t, e->capacity);
+    e->place = SPI_ZEROS(pool, int32_t, rows);
+    e->work = SPI_ZEROS(pool, float, values);
+    e->pending = SPI_ZEROS(pool, uint64_t, rows / 64 + 1);
+    e->pending_words = SPI_ZEROS(pool, uint64_t, rows / 4096 + 1);
+    e->lower = (spi_kept){0, SPI_NEW(pool, int32_t, e->capacity), SPI_ZEROS(pool, float, values)};
+    e->upper = (spi_kept){0, SPI_NEW(pool, int32_t, e->capacity), SPI_ZEROS(pool, float, values)};
+}
+
+sp_status spi_factors_compute(spi_factors *self, const spi_factor_plan *plan, bool *sound)
+{
+    SPI_SCRATCH(scratch);
+    const spi_csr *pattern = &plan->model.a->pattern;
+    const int parts = self->phases->parts;
+    spi_pool_free(&self->pool);
+    self->lu = (spi_triangles){plan->model.a->width, pattern->rows,
+                               SPI_NEW(&self->pool, spi_block_row, pattern->rows),
+                               SPI_NEW(&self->pool, spi_block_row, pattern->rows)};
+    int32_t longest = 0;
+    for (int32_t i = 0; i < pattern->rows; i++)
+        longest = SPI_MAX(longest, (int32_t)(pattern->start[i + 1] - pattern->start[i]));
+    worker *workers = SPI_NEW(&scratch, worker, parts);
+    for (int part = 0; workers && part < parts; part++) {
+        workers[part] = (worker){plan->model, .sound = true};
+        workers[part].e.lu = &self->lu;
+        equip(&scratch, longest, &workers[part].e);
+    }
+    SPI_TRY(spi_pool_status(&self->pool));
+    SPI_TRY(spi_pool_status(&scratch));
+
+    *sound = true;
+    for (int phase = 0; phase < self->phases->phases && *sound; phase++) {
+        const int32_t *start = self->phases->start + phase * parts;
+        SPI_PARALLEL_FOR(parts)
+        for (int part = 0; part < parts; part++)
+            eliminate_run(self, plan, &workers[part], start[part], start[part + 1]);
+        for (int part = 0; part < parts; part++)
+            *sound &= workers[part].sound;
+    }
+    self->blocks = self->products = 0;
+    for (worker *w = workers; w < workers + parts; w++) {
+        self->blocks += w->blocks;
+        self->products += w->products;
+        spi_pool_absorb(&self->pool, &w->pool);
+    }
+    spi_pool_trim(&self->pool);
+    return spi_pool_status(&self->pool);
+}
+
+/* x[j] -= block' x[i], for the blocks of row i from the `first` on. */
+static void scatter_row(int64_t width, spi_block_row row, int64_t first, int64_t i, double *x)
+{
+    const int32_t *col = spi_row_columns(row, (int)width);
+    for (int64_t p = first; p < row.length; p++)
+        for (int c = 0; c < width; c++)
+            for (int r = 0; r < width; r++)
+                x[col[p] * width + c] -= row.val[(p * width + c) * width + r] * x[i * width + r];
+}
+
+static void solve_transposed(const spi_triangles *lu, double *x)
+{
+    const int64_t width = lu->width;
+    for (int64_t i = 0; i < lu->rows; i++) {
+        double solved[SPI_WIDEST_BLOCK] = {0};
+        for (int c = 0; c < width; c++)
+            for (int r = 0; r < width; r++)
+                solved[c] += lu->upper[i].val[c * width + r] * x[i * width + r];
+        memcpy(x + i * width, solved, (size_t)width * sizeof *x);
+        scatter_row(width, lu->upper[i], 1, i, x);
+    }
+    for (int64_t i = lu->rows - 1; i >= 0; i--)
+        scatter_row(width, lu->lower[i], 0, i, x);
+}
+
+void spi_factors_solve(const spi_factors *self, const double *b, double *x, bool transpose)
+{
+    const spi_triangles *lu = &self->lu;
+    const int phases = self->phases->phases, parts = self->phases->parts;
+    if (transpose) {
+        memmove(x, b, (size_t)lu->rows * (size_t)lu->width * sizeof *x);
+        solve_transposed(lu, x);
+        return;
+    }
+    for (int turn = 0; turn < 2 * phases; turn++) {
+        const int32_t *start = self->phases->start + SPI_MIN(turn, 2 * phases - 1 - turn) * parts;
+        SPI_EACH_PART(parts, {
+            if (turn < phases)
+                self->kernels->forward(lu, b, x, start[part], start[part + 1]);
+            else
+                self->kernels->backward(lu, x, start[part], start[part + 1]);
+        });
+    }
+}
