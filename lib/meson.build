@@ -70,7 +70,7 @@ sources = backend_sources + files(
   'system/input.c', 'system/links.c', 'system/nullspace.c', 'system/products.c',
   'system/projection.c', 'system/saddle.c', 'system/structure.c', 'system/survey.c',
   'system/system.c', 'system/weights.c',
-  'prec/choose.c', 'prec/estimate.c', 'prec/executor.c', 'prec/ladder.c',
+  'prec/choose.c', 'prec/estimate.c', 'prec/executor.c', 'prec/failures.c', 'prec/ladder.c',
   'prec/model.c', 'prec/operands.c', 'prec/prec.c', 'prec/program.c', 'prec/recipes.c',
   'prec/run.c', 'prec/rung.c', 'prec/sample.c', 'prec/setup.c', 'prec/spec.c', 'prec/stage.c',
   'prec/trial.c',

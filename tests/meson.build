@@ -36,7 +36,7 @@ endif
 
 test_dependencies = [internal_dep, problems_dep, cmocka, cc.find_library('dl', required: false)]
 support = static_library('support',
-  'support/cases.c', 'support/data.c', 'support/dense.c', 'support/models.c', 'support/support.c',
+  'support/bricks.c', 'support/cases.c', 'support/data.c', 'support/dense.c', 'support/models.c', 'support/support.c',
   'support/systems.c', 'prec/formulas.c',
   c_args: '-DDEFAULT_TEST_DATA="@0@"'.format(meson.project_source_root() / '..' / 'shared' / 'data'),
   include_directories: 'support',
@@ -44,7 +44,7 @@ support = static_library('support',
 
 names = [
   'core/allocation', 'core/options',
-  'factor/multigrid', 'factor/static',
+  'factor/flows', 'factor/multigrid', 'factor/static',
   'system/errors', 'system/fields', 'system/forms', 'system/singular',
   'prec/auto', 'prec/conformance', 'prec/heuristics', 'prec/parameters', 'prec/reference', 'prec/sequence',
   'krylov/accuracy', 'krylov/failure', 'krylov/krylov', 'krylov/policy',

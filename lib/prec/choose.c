@@ -10,15 +10,16 @@
 /* Shift splitting is the more robust, so it is kept if it takes less than CHEAP seconds on one
  * core, or less than PREFERENCE times as long as a multilevel method. */
 #define CHEAP 0.1
-#define PREFERENCE 1.15
-/* Factors of A alone are tried before those of K if those take this many multilevel solves' time.
- */
-#define DEAR 3
+#define PREFERENCE 1.4
 
 /* The whole shifted system under multigrid. Stiff inclusions move as rigid bodies, which aggregates
  * cannot, so with jumps in A the first coarse level is factored. */
 static const char *const monolithic = "rmgss beta=1e-8 scaling=diagonal inner=multigrid";
 #define FIRST_COARSE_SHARE 0.25
+/* Where that is too slow, the smoother drops less, and the first coarse level is factored. */
+static const char *const careful = "drop_tolerance=0.008";
+/* For unknowns that multigrid cannot coarsen together, that smoother alone. */
+static const char *const incomplete = "rmgss beta=1e-8 scaling=diagonal inner=ilu";
 static const char *const multilevel_blocks = "schur_triangular inner=multigrid";
 static const char *const factored_blocks = "schur_triangular precision=single";
 
@@ -81,10 +82,11 @@ static sp_status add_splittings(const spi_request *request, spi_ladder *ladder)
     const int inner = spi_spec_word(host, SPI_INNER);
     const bool fixed = spi_options_given(&host->options, SPI_PRECISION);
     const bool single = fixed && spi_spec_word(host, SPI_PRECISION) == SPI_PRECISION_SINGLE;
-    const int kind = !spi_seems_singular(request->saddle)             ? REGULAR
-                     : request->saddle->zero_diagonals > 0 && !single ? ZERO_DIAGONAL
-                                                                      : SINGULAR;
-    ladder->singular = kind != REGULAR;
+    const bool has_zeros = request->saddle->zero_diagonals > 0;
+    ladder->singular = spi_seems_singular(request->saddle);
+    const int kind = has_zeros && !single            ? ZERO_DIAGONAL
+                     : has_zeros || ladder->singular ? SINGULAR
+                                                     : REGULAR;
     for (int k = 0; k < SPI_COUNT(splittings); k++) {
         spi_spec own;
         SPI_TRY(spi_spec_parse(&own, splittings[k].spec));
@@ -122,6 +124,10 @@ static sp_status offer(const spi_request *request, const char *method, const cha
     char text[128] = "";
     spi_append(text, sizeof text, "%s %s", method, option);
     SPI_TRY(add_rung(request, text, ladder));
+    if (spi_ladder_remembers(request, ladder, &ladder->spec[ladder->count - 1])) {
+        ladder->count--;
+        return SP_STATUS_OK;
+    }
     if (*first)
         return SP_STATUS_OK;
     sp_status status = spi_ladder_analyse(request, &ladder->spec[ladder->count - 1], limit, first);
@@ -134,27 +140,33 @@ static sp_status offer(const spi_request *request, const char *method, const cha
     return SP_STATUS_OK;
 }
 
-/* Lists the methods that avoid factoring K, in an empty ladder. *first stays NULL without any. */
-static sp_status add_approximations(const spi_request *request, bool dear, double limit,
+/* Lists the methods that avoid factoring K, in an empty ladder. *first stays NULL without any.
+ * Factors of A alone save too little to follow another method, unless they are the `last_hope`. */
+static sp_status add_approximations(const spi_request *request, bool last_hope, double limit,
                                     spi_ladder *ladder, spi_rung **first)
 {
     const spi_saddle *saddle = request->saddle;
     const int inner = spi_spec_word(&request->spec, SPI_INNER);
-    const bool may_factor = spi_inner_can(inner, SPI_IS_DIRECT);
-    const bool levels = (inner == SPI_INNER_AUTO && !spi_spec_asks_for_double(&request->spec)) ||
-                        spi_inner_can(inner, SPI_HAS_LEVELS);
-    char coarse[64] = "";
+    const bool is_free = inner == SPI_INNER_AUTO && !spi_spec_asks_for_double(&request->spec),
+               levels = is_free || spi_inner_can(inner, SPI_HAS_LEVELS),
+               blocks = saddle->zero_diagonals == 0 || !saddle->border;
+    char coarse[64] = "", stronger[128] = "";
     spi_append(coarse, sizeof coarse, "coarse_size=%.0f",
                ceil(FIRST_COARSE_SHARE * (double)saddle->own.total));
-    if (levels && saddle->node) {
-        const bool jumps = spi_seems_to_jump(saddle);
-        SPI_TRY(offer(request, monolithic, jumps ? coarse : "", limit, ladder, first));
-        if (*first && !jumps && dear)
-            SPI_TRY(offer(request, monolithic, coarse, limit, ladder, first));
+    spi_append(stronger, sizeof stronger, "%s %s", careful, coarse);
+    if (levels && saddle->components > 1 && !spi_seems_porous(saddle)) {
+        SPI_TRY(offer(request, monolithic, spi_seems_to_jump(saddle) ? coarse : "", limit, ladder,
+                      first));
+        if (*first || ladder->remembered > 0)
+            SPI_TRY(offer(request, monolithic, stronger, limit, ladder, first));
     }
-    if (levels && !*first)
+    const bool has_monolithic = *first || ladder->remembered > 0;
+    if (levels && blocks && !has_monolithic)
         SPI_TRY(offer(request, multilevel_blocks, schur_for(saddle), limit, ladder, first));
-    if (may_factor && (dear || !*first))
+    if (is_free && !has_monolithic && !saddle->ranks)
+        SPI_TRY(offer(request, incomplete, careful, limit, ladder, first));
+    if (spi_inner_can(inner, SPI_IS_DIRECT) && blocks &&
+        (last_hope || (!*first && ladder->remembered == 0)))
         SPI_TRY(offer(request, factored_blocks, schur_for(saddle), limit, ladder, first));
     ladder->approximate = ladder->count;
     return SP_STATUS_OK;
@@ -175,9 +187,11 @@ static sp_status prefer_approximations(const spi_request *request, const spi_for
     else
         spi_append(lower.reason, sizeof lower.reason, "or %.2g times as long as iterating",
                    forecast->direct / forecast->multilevel);
-    const sp_status status = add_approximations(
-        request, too_large || forecast->direct > DEAR * forecast->multilevel, limit, &lower, &rung);
+    const sp_status status = add_approximations(request, too_large, limit, &lower, &rung);
     if (status != SP_STATUS_OK || !rung) {
+        if (lower.remembered > 0)
+            spi_append(ladder->reason, sizeof ladder->reason,
+                       "iterating has failed in an earlier set-up");
         spi_rung_destroy(rung);
         return status;
     }
@@ -196,10 +210,11 @@ static void skip_single_precision(spi_ladder *ladder)
         memmove(ladder->spec, ladder->spec + 1, (size_t)--ladder->count * sizeof *ladder->spec);
 }
 
-static bool is_cheap(const spi_forecast *forecast, double limit)
+/* A time that is only forecast may be `doubt` times too long. */
+static bool is_cheap(const spi_forecast *forecast, double doubt, double limit)
 {
-    return forecast->bytes <= limit &&
-           (forecast->direct < CHEAP || forecast->direct < PREFERENCE * forecast->multilevel);
+    return forecast->bytes <= limit && (forecast->direct < doubt * CHEAP ||
+                                        forecast->direct < PREFERENCE * forecast->multilevel);
 }
 
 /* The forecast decides. Only if it was far too low is an analysis of K thrown away. */
@@ -214,7 +229,7 @@ static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder, 
     spi_forecast forecast = {0};
     if (has_choice)
         SPI_TRY(spi_model_forecast(request, &forecast));
-    const bool seemed_cheap = !has_choice || is_cheap(&forecast, limit);
+    const bool seemed_cheap = !has_choice || is_cheap(&forecast, 2, limit);
     if (!seemed_cheap)
         SPI_TRY(prefer_approximations(request, &forecast, limit, ladder, first));
     if (*first)
@@ -223,6 +238,9 @@ static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder, 
     if (has_choice && forecast.is_double_cheap && 2 * forecast.bytes < limit &&
         spi_seems_to_jump(request->saddle))
         skip_single_precision(ladder);
+    while (ladder->current + 1 < ladder->count &&
+           spi_ladder_remembers(request, ladder, &ladder->spec[ladder->current]))
+        ladder->current++;
     const sp_status status = spi_ladder_reach(request, asked, ladder, first);
     if (status != SP_STATUS_OK && status != SP_STATUS_MEMORY_LIMIT)
         return status;
@@ -234,14 +252,15 @@ static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder, 
     }
     if (*first)
         spi_append(ladder->reason, sizeof ladder->reason,
-                   "factoring the whole system takes %.3g Gflop and %.4g MiB",
-                   (*first)->cost.flops / 1e9, spi_rung_peak(*first) / 0x1p20);
+                   "%sfactoring the whole system takes %.3g Gflop and %.4g MiB",
+                   ladder->reason[0] ? "; " : "", (*first)->cost.flops / 1e9,
+                   spi_rung_peak(*first) / 0x1p20);
     forecast.flops = *first ? (*first)->cost.flops : forecast.flops;
     forecast.bytes = *first ? spi_rung_peak(*first) : 2 * asked;
     forecast.direct = *first ? spi_model_factor_seconds(*first) : INFINITY;
     char cause[SPI_MESSAGE_SIZE] = "";
     spi_append(cause, sizeof cause, "%s", sp_status_message());
-    if (has_choice && seemed_cheap && !is_cheap(&forecast, limit))
+    if (has_choice && seemed_cheap && !is_cheap(&forecast, 1, limit))
         SPI_TRY(prefer_approximations(request, &forecast, limit, ladder, first));
     return *first ? spi_ladder_enforce(first, asked) : SPI_FAIL(status, "%s", cause);
 }
@@ -292,9 +311,13 @@ sp_status spi_ladder_plan(const spi_request *request, spi_ladder *ladder, spi_ru
         : spi_inner_can(spi_spec_word(&request->spec, SPI_INNER), SPI_IS_DIRECT)
             ? plan_automatic(request, ladder, first)
             : plan_inexact(request, ladder, first);
-    if (status != SP_STATUS_OK) {
-        spi_rung_destroy(*first);
-        *first = NULL;
-    }
-    return status;
+    if (status == SP_STATUS_OK)
+        return status;
+    spi_rung_destroy(*first);
+    *first = NULL;
+    if (!request->failures || request->failures->count == 0 || status != SP_STATUS_MEMORY_LIMIT)
+        return status;
+    /* What has failed before is better than nothing. */
+    request->failures->count = 0;
+    return spi_ladder_plan(request, ladder, first);
 }

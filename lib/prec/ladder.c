@@ -15,7 +15,7 @@
 #define SPLITTING_PATIENCE 8
 #define MOST_SPLITTING_PATIENCE 100
 #define APPROXIMATE_PATIENCE 50
-#define MOST_MULTIGRID_PATIENCE 200
+#define MOST_MULTIGRID_PATIENCE 120
 
 double spi_ladder_room(const spi_request *request)
 {
@@ -56,7 +56,8 @@ sp_status spi_ladder_enforce(spi_rung **rung, double limit)
 void spi_ladder_note(spi_ladder *ladder, const char *verb, const spi_spec *spec, const char *name,
                      const char *why)
 {
-    const char *how = spi_spec_any_inner(spec, SPI_HAS_LEVELS) ? " under multigrid"
+    const char *how = spi_spec_any_inner(spec, SPI_HAS_LEVELS)          ? " under multigrid"
+                      : spi_spec_word(spec, SPI_INNER) == SPI_INNER_ILU ? " with incomplete factors"
                       : spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE
                           ? " in single precision"
                           : " in double precision";
@@ -91,6 +92,8 @@ sp_status spi_ladder_advance(const spi_request *request, const spi_rung *current
     sp_status status = spi_ladder_reach(request, limit, &higher, next);
     if (status == SP_STATUS_OK)
         status = spi_ladder_enforce(next, limit);
+    if (status == SP_STATUS_OK)
+        spi_failures_add(request->failures, &ladder->spec[ladder->current]);
     if (status == SP_STATUS_OK)
         *ladder = higher;
     else

@@ -10,17 +10,34 @@
 #include "prec/rung.h"
 
 #define SPI_REASON_SIZE 1024
-#define SPI_MOST_RUNGS 10
+#define SPI_MOST_RUNGS 12
 
 typedef struct {
     int count, current;
     spi_spec spec[SPI_MOST_RUNGS];
     bool singular;         /* A seems to be */
     bool owes_trial;       /* of the current rung */
+    int remembered;        /* how many rungs were left out for their failures */
     int approximate;       /* how many of the first rungs are no exact splittings */
     double direct_seconds; /* what the first of those that are would take */
     char reason[SPI_REASON_SIZE];
 } spi_ladder;
+
+/* The rungs that have been left, for the next set-ups on the same pattern. The matrices may become
+ * easier, so all are tried again after a number of set-ups that doubles each time. */
+struct spi_failures {
+    int count;
+    spi_spec spec[SPI_MOST_RUNGS];
+    int64_t age, lifetime; /* in set-ups */
+};
+
+/* failures.c */
+
+/* At the start of a set-up. */
+void spi_failures_age(spi_failures *failures, bool same_task);
+void spi_failures_add(spi_failures *failures, const spi_spec *spec);
+/* Whether the rung is among request->failures. The ladder then counts it, and says so. */
+bool spi_ladder_remembers(const spi_request *request, spi_ladder *ladder, const spi_spec *spec);
 
 /* choose.c */
 

@@ -18,6 +18,7 @@ struct sp_prec {
     sp_system *system;
     spi_request wishes; /* its saddle and threads are filled in at set-up */
     spi_cache cache;
+    spi_failures failures;
     spi_attempt active;   /* factored */
     spi_attempt pending;  /* only analysed */
     bool wishes_changed;  /* since `pending` */

@@ -6,6 +6,15 @@
 
 #include <string.h>
 
+static bool same_pattern(const spi_saddle *old, const spi_saddle *new)
+{
+    const spi_csr *a = old->k, *b = new->k;
+    const size_t rows = (size_t)a->rows;
+    return a == b ||
+           (a->rows == b->rows && memcmp(a->start, b->start, (rows + 1) * sizeof *a->start) == 0 &&
+            memcmp(a->col, b->col, (size_t)spi_csr_count(a) * sizeof *a->col) == 0);
+}
+
 static sp_status plan(sp_prec *prec)
 {
     const double start = spi_seconds();
@@ -14,6 +23,13 @@ static sp_status plan(sp_prec *prec)
     SPI_TRY(spi_system_saddle(prec->system, &attempt.request.saddle));
     attempt.request.threads = threads > 0 ? spi_threads(threads) : spi_system_threads(prec->system);
     attempt.request.cache = &prec->cache;
+    const spi_saddle *saddle = attempt.request.saddle;
+    attempt.request.failures = attempt.request.spec.recipe->write ? NULL : &prec->failures;
+    spi_failures_age(
+        &prec->failures,
+        prec->failures.count == 0 ||
+            (!prec->wishes_changed &&
+             spi_all(saddle->ranks, prec->analysed && same_pattern(prec->analysed, saddle))));
     spi_cache_unmark(&prec->cache);
     SPI_TRY(spi_ladder_plan(&attempt.request, &attempt.ladder, &attempt.rung));
     spi_rung_destroy(prec->pending.rung);
@@ -95,15 +111,6 @@ sp_status sp_prec_analyse(sp_prec *prec)
     spi_saddle_release(prec->analysed);
     prec->analysed = spi_saddle_retain(prec->system->saddle);
     return SP_STATUS_OK;
-}
-
-static bool same_pattern(const spi_saddle *old, const spi_saddle *new)
-{
-    const spi_csr *a = old->k, *b = new->k;
-    const size_t rows = (size_t)a->rows;
-    return a == b ||
-           (a->rows == b->rows && memcmp(a->start, b->start, (rows + 1) * sizeof *a->start) == 0 &&
-            memcmp(a->col, b->col, (size_t)spi_csr_count(a) * sizeof *a->col) == 0);
 }
 
 sp_status sp_prec_factor(sp_prec *prec)

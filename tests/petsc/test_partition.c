@@ -118,11 +118,53 @@ TEST(multigrid_stays_multigrid)
                              "", "rmgss multigrid");
 }
 
-TEST(block_methods_become_schwarz)
+static void expect_multigrid(const char *name, bricks options)
 {
+    const known_flow f = brick_flow(options);
+    expect_as_in_the_library(name, (spread){f.k, f.b, f.field}, levels, "", "rmgss multigrid");
+}
+
+TEST(hard_flows_stay_multigrid)
+{
+    expect_multigrid("flat cells", (bricks){2, {24, 24}, .squeeze = {1, 100}});
+    expect_multigrid("a wind", (bricks){2, {24, 24}, .wind = 300});
+    expect_multigrid("a penalty", (bricks){2, {24, 24}, .penalty = 1e6});
+    expect_multigrid("linear pressures", (bricks){2, {24, 24}, LINEAR});
     expect_as_in_the_library("Q1-P0",
                              spread_problem(generated("cavity grid=32 viscosity=0.1 element=q1p0")),
-                             levels, "", "schur_triangular");
+                             levels, "", "rmgss multigrid");
+    expect_as_in_the_library("a staggered grid",
+                             spread_specimen(model_staggered(20, false, 1, 1), true, 0), levels, "",
+                             "rmgss multigrid");
+}
+
+/* The vertices have 12,675 unknowns, which is enough for three ranks. */
+TEST(coarse_levels_gather_on_fewer_ranks)
+{
+    const known_flow f = brick_flow((bricks){2, {64, 64}});
+    const spread s = {f.k, f.b, f.field, even_cuts(f.k.rows)};
+    KSP ksp = ksp_of(mat_of(&s), &s, text("-pc_splitprec_spec \"%s\"", levels));
+    const double *x = solved_by(ksp, s.b, false);
+    EXPECT(x && flow_error(f, x) < 1e-5 &&
+               atoi(viewed(ksp, "ranks on level 1")) == (rank_count() < 3 ? rank_count() : 3) &&
+               atoi(viewed(ksp, "ranks on level 2")) == 1 &&
+               strstr(view_of(ksp), "level 1: 12675 unknowns") &&
+               atof(viewed(ksp, "operator complexity")) > 1,
+           "%s", view_of(ksp));
+}
+
+TEST(block_methods_become_schwarz)
+{
+    const specimen m = model_darcy(20, 10);
+    spread s = spread_specimen(m, true, 0);
+    expect_as_in_the_library("Darcy flow", s, levels, "", "schur_triangular");
+
+    s.cut = even_cuts(s.k.rows);
+    KSP ksp = ksp_of(mat_of(&s), &s, text("-pc_splitprec_spec \"%s\"", levels));
+    const double *x = solved_by(ksp, s.b, true);
+    EXPECT(x && distance(m.k.n, x, dense_solve(dense_transpose(m.k), m.b)) < 1e-5 &&
+               !strstr(view_of(ksp), "; left"),
+           "%s", view_of(ksp));
 }
 
 /* Leaves row and column i with a 1 on the diagonal. Their other entries are no longer stored. */
@@ -196,12 +238,12 @@ TEST(a_solid_beside_the_fluid)
                              "-pc_splitprec_roles velocity,velocity,constraint", "rmgss static");
     expect_as_in_the_library("a solid without fields", without_fields(s), "auto", "",
                              "rmgss static");
-    expect_as_in_the_library("a solid under multigrid", s, levels, "", "schur_triangular");
+    expect_as_in_the_library("a solid under multigrid", s, levels, "", "rmgss multigrid");
 }
 
 TEST(the_view_says_why_a_method_was_left)
 {
-    const spread s = spread_problem(generated("cavity grid=32 viscosity=0.1 element=q1p0"));
+    const spread s = spread_specimen(model_control(16), true, 0);
     KSP ksp = ksp_of(mat_of(&s), &s, text("-pc_splitprec_spec \"%s\"", levels));
     assert_non_null(solved_by(ksp, s.b, false));
     EXPECT(strstr(view_of(ksp), "passed over rmgss under multigrid because"), "%s", view_of(ksp));
@@ -214,6 +256,7 @@ TEST(the_view_says_why_a_method_was_left)
 
 RUN_ON_RANKS(ON_RANKS(factors_stay_factors), ON_RANKS(small_systems_need_no_second_try),
              ON_RANKS(a_partition_that_ignores_the_mesh), ON_RANKS(multigrid_stays_multigrid),
+             ON_RANKS(hard_flows_stay_multigrid), ON_RANKS(coarse_levels_gather_on_fewer_ranks),
              ON_RANKS(block_methods_become_schwarz), ON_RANKS(walls_that_hold_one_component),
              ON_RANKS(a_pinned_pressure_is_found), ON_RANKS(a_solid_beside_the_fluid),
              ON_RANKS(the_view_says_why_a_method_was_left))

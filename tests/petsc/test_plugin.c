@@ -469,7 +469,7 @@ int main(int argc, char **argv)
     if (ranks > 1) {
         PetscCall(iterates_on_subdomains("cavity grid=64 viscosity=0.1", "smoothed", 3));
         PetscCall(
-            iterates_on_subdomains("cavity grid=32 viscosity=0.1 element=q1p0", "Schwarz", 0));
+            iterates_on_subdomains("cavity grid=32 viscosity=0.1 element=q1p0", "smoothed", 4));
     }
     return PetscFinalize();
 }

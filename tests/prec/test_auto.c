@@ -126,6 +126,26 @@ TEST(an_iteration_that_crawls_gives_way)
     assert_true(residual_of(&p->k, p->rhs, x) <= 1e-8);
 }
 
+TEST(a_method_that_was_left_is_not_tried_at_every_set_up)
+{
+    const problem *hard = generated("cavity dim=3 grid=18 viscosity=0.00005");
+    sp_system *system = system_of(hard);
+    sp_prec *prec = prec_of(system, "auto simd=portable");
+    assert_non_null(strstr(prec_text(prec, "reason"), "trial"));
+    OK(sp_prec_setup(prec));
+    EXPECT(!strstr(prec_text(prec, "reason"), "trial") &&
+               strstr(prec_text(prec, "reason"), "earlier set-up"),
+           "%s", prec_text(prec, "reason"));
+    assert_string_equal(prec_text(prec, "inner"), "static");
+
+    /* It gets another chance, which an easier matrix lets it take. */
+    OK(problem_load(generated("cavity dim=3 grid=18 viscosity=0.1"), system));
+    int setups = 0;
+    for (; setups < 20 && strcmp(prec_text(prec, "inner"), "static") == 0; setups++)
+        OK(sp_prec_analyse(prec));
+    assert_in_range(setups, 2, 8);
+}
+
 TEST(the_memory_limit_picks_a_lighter_method_or_refuses)
 {
     const problem *p = generated("cavity dim=3 grid=12");
@@ -184,5 +204,6 @@ TEST(poor_factors_give_way_to_double_and_then_to_a_shift)
 RUN_TESTS(CASE(ifiss), CASE(freefem_with_and_without_penalties), CASE(public_matrices),
           CASE(three_dimensions_avoid_factoring_unless_many_solves_share_it),
           CASE(an_iteration_that_crawls_gives_way),
+          CASE(a_method_that_was_left_is_not_tried_at_every_set_up),
           CASE(the_memory_limit_picks_a_lighter_method_or_refuses),
           CASE(poor_factors_give_way_to_double_and_then_to_a_shift))

@@ -1,5 +1,8 @@
 /* What each guess about a matrix gains a user. A wrong guess is mostly made up for, so
  * only the steps, the memory and the methods tried show whether it is right. */
+#include "prec/model.h"
+#include "prec/prec.h"
+
 #include "kinds.h"
 
 /* The forecast depends on the instruction set, and the smoother's order on the threads. */
@@ -51,7 +54,7 @@ TEST(jumps_keep_a_block_method_from_the_pressure_mass)
     const problem *p = cavity_with_a_block(64, 1e5);
     sp_system *system = system_of(p);
     const double whole = prec_number(pinned(system, "auto inner=multigrid"), "peak_bytes");
-    sp_prec *prec = pinned(system, text("auto inner=multigrid memory_limit=%.0f", 0.85 * whole));
+    sp_prec *prec = pinned(system, text("auto inner=multigrid memory_limit=%.0f", 0.7 * whole));
     assert_in_range(steps_of(system, prec, NULL, p->rhs), 1, 100);
     expect_first_try(prec, "schur_triangular multigrid single");
 }
@@ -88,6 +91,38 @@ TEST(bubbles_do_not_make_factors_look_dear)
     sp_prec *prec = pinned(system, "auto");
     assert_in_range(steps_of(system, prec, NULL, p->rhs), 1, 10);
     expect_first_try(prec, "rmgss static single");
+}
+
+static void expect_forecast(const char *name, sp_system *system)
+{
+    sp_prec *prec = prec_created(system, "rmgss inner=static threads=1");
+    spi_forecast forecast;
+    OK(sp_prec_analyse(prec));
+    set_traps(false);
+    OK(spi_model_forecast(&prec->pending.request, &forecast));
+    set_traps(true);
+    const double ratio = forecast.flops / prec_number(prec, "factor_flops");
+    EXPECT(ratio > 1.0 / 3 && ratio < 3, "%s: %.2g times the flops", name, ratio);
+    free_temporaries(NULL);
+}
+
+TEST(the_cost_of_factoring_is_foreseen_for_any_shape)
+{
+    expect_forecast("a cube", system_of(generated("stokes dim=3 grid=22")));
+    expect_forecast("a square", system_of(generated("cavity grid=128")));
+    expect_forecast("bubbles", system_of(mini_flow(3, 21)));
+    expect_forecast("a beam", system_of_flow(brick_flow((bricks){3, {3, 3, 160}}), true));
+    expect_forecast("a plate", system_of_flow(brick_flow((bricks){3, {2, 24, 24}}), true));
+}
+
+TEST(the_threads_do_not_change_the_choice)
+{
+    sp_system *system = system_of(generated("stokes dim=3 grid=18"));
+    for (int threads = 1; threads <= 128; threads *= 128) {
+        sp_prec *prec = prec_created(system, text("auto simd=portable threads=%d", threads));
+        OK(sp_prec_analyse(prec));
+        assert_string_equal(prec_text(prec, "inner"), "multigrid");
+    }
 }
 
 static const char *const monolithic = "rmgss beta=1e-8 scaling=diagonal inner=multigrid";
@@ -145,7 +180,8 @@ RUN_TESTS(CASE(a_singular_block_with_a_full_diagonal_is_shifted_at_once),
           CASE(jumps_get_double_precision_where_it_is_cheap),
           CASE(jumps_keep_a_block_method_from_the_pressure_mass),
           CASE(darcy_flow_gets_a_schur_complement_that_suits_it),
-          CASE(a_mass_matrix_is_spared_coarse_levels), CASE(bubbles_do_not_make_factors_look_dear),
-          CASE(bubbles_take_nothing_from_the_vertices),
+          CASE(the_cost_of_factoring_is_foreseen_for_any_shape),
+          CASE(the_threads_do_not_change_the_choice), CASE(a_mass_matrix_is_spared_coarse_levels),
+          CASE(bubbles_do_not_make_factors_look_dear), CASE(bubbles_take_nothing_from_the_vertices),
           CASE(edges_on_a_free_side_are_interpolated_from_their_ends),
           CASE(a_hierarchy_lasts_until_the_scales_change_much))

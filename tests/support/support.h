@@ -132,6 +132,39 @@ double field_error(specimen m, const double *x, const double *reference);
 /* Unknown i becomes number place[i]. */
 specimen model_permuted(specimen m, const int32_t *place);
 
+/* bricks.c: flow in a box of quadratic bricks, with what makes it hard for multigrid. */
+
+typedef enum { CONTINUOUS, CONSTANT, LINEAR } brick_pressure;
+
+/* A zero is the plain choice. The walls hold the fluid, but for the side x = 1. */
+typedef struct {
+    int dim, cells[3];
+    brick_pressure pressure;
+    double squeeze[3]; /* of each side, from 1 */
+    double tilt;       /* of the whole box, in the x-y plane */
+    double wind, grad_div;
+    double contrast; /* of the viscosity in a block in the middle */
+    double penalty;  /* on a normal that turns along the side x = 1 */
+    bool closed;     /* that side too, with a multiplier for the mean pressure */
+    bool laplacian;  /* in the place of the strain, with its zeros dropped */
+} bricks;
+
+/* Numbered node by node, and so is a smooth x. The multiplier's field comes after the pressure's.
+ */
+typedef struct {
+    matrix k;
+    int32_t *field;
+    double *x, *b;
+    int dim;
+} known_flow;
+
+known_flow brick_flow(bricks options);
+/* Unknown i becomes number place[i]. */
+known_flow flow_permuted(known_flow f, const int32_t *place);
+sp_system *system_of_flow(known_flow f, bool with_fields);
+/* The larger relative error of the velocities and of the pressures, in the 2-norm. */
+double flow_error(known_flow f, const double *x);
+
 /* cases.c: the hard cases, which the library and the plug-in both have to get right. */
 
 /* Sets *m, and returns its name; NULL after the last. */
