@@ -64,7 +64,8 @@ static sp_status review(spi_course *course, const double *r, bool *ends)
         it->weight = rule->weights.balance;
     } else if (looks && !reading->residual_met && rule->problem->saddle) {
         /* A host's own rtol gets every chance. Without one there is no more to be had. */
-        *ends = reading->quality.backward_error <= SPI_ROUND_OFF &&
+        const bool gains = !course->best || reading->excess < course->best_merit / 2;
+        *ends = reading->quality.backward_error <= (gains ? SPI_ROUND_OFF : SPI_NEAR_ROUND_OFF) &&
                 (!rule->tolerance.insists || reading->scaled_residual > SPI_DROWNED);
         if (rule->full && it->claimed)
             course->target = spi_norm(it->space, rule->weights.balance, r) * AFTER_DRIFT;
@@ -74,7 +75,8 @@ static sp_status review(spi_course *course, const double *r, bool *ends)
 }
 
 /* Whether, at the rate so far, the steps still to go would cost more than the next rung, or are
- * more than are left. A rung has a quarter of those to prove itself. */
+ * more than are left. A rung has a quarter of those to prove itself. GMRES speeds up, so an
+ * early rate has to be the worse for it. */
 static bool is_too_slow(const spi_course *course, int64_t step, double excess)
 {
     const spi_pace *pace = &course->pace;
@@ -90,7 +92,7 @@ static bool is_too_slow(const spi_course *course, int64_t step, double excess)
     const bool stalls =
         pace->stalled_steps >= SPI_MAX(TELLING_STEPS, (step - pace->first_step) / 2);
     return taken > 3 * patience || (stalls && !pace->patience.may_stall) ||
-           (taken >= patience / 2 && !(taken * log(excess) <= patience * gained));
+           !(taken * log(excess) <= patience * fmax(1, patience / 2 / taken) * gained);
 }
 
 /* Returns whether the iteration should stop for its pace. */

@@ -7,6 +7,9 @@
  * systems the true error of a field is then below 1e-5, and most pass at the step at which the
  * residual does. */
 #define ALLOWANCE 1e2
+/* The equilibrated residual that it allows. That only says when the errors are worth measuring:
+ * they are a few times as large. */
+#define SCALED_ALLOWANCE 10
 /* A field is taken for zero when it is below this multiple of rtol of the whole equilibrated x. */
 #define VANISHING 1e-3
 /* From this rtol up a host wants a rough x, as inexact Newton does, and a named method's residual
@@ -155,9 +158,8 @@ void spi_rule_weigh(const spi_rule *rule, const double *r, bool recomputed, spi_
     reading->residual = ratio(norm, rule->size);
     if (!problem->saddle)
         reading->scaled_residual = reading->residual;
-    const double worse = rule->full && reading->scaled_residual > reading->residual
-                             ? reading->scaled_residual
-                             : reading->residual;
+    const double scaled = reading->scaled_residual / SCALED_ALLOWANCE,
+                 worse = rule->full && scaled > reading->residual ? scaled : reading->residual;
     reading->excess = norm <= rule->tolerance.atol ? 0 : worse / fmax(rule->tolerance.rtol, 1e-200);
     if (recomputed) {
         reading->residual_met = reading->excess <= 1;

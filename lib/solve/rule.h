@@ -2,8 +2,8 @@
  *
  * First the residual b - K x, recomputed, has to meet the tolerance, with penalty rows weighted
  * down: a penalty of 1e30 in b would make any x look right. Under the full rule the equilibrated
- * residual has to as well, without the Dirichlet rows, whose units say nothing. Then the errors of
- * quality.h have to be small, unless x is at round-off. */
+ * residual has to come near it, without the Dirichlet rows, whose units say nothing. Then the
+ * errors of quality.h have to be small, unless x is at round-off. */
 #ifndef SPI_RULE_H
 #define SPI_RULE_H
 
