@@ -100,6 +100,13 @@ bool experiment_solved(const experiment *e);
 double prec_number(const experiment *e, const char *key);
 double krylov_number(const experiment *e, const char *key);
 const char *prec_text(const experiment *e, const char *key);
+
+typedef struct {
+    double unknowns, entries;
+    const char *smoother;
+} multigrid_level;
+
+multigrid_level prec_level(const experiment *e, int level);
 const char *krylov_text(const experiment *e, const char *key);
 /* The method's parameters in force, as "key=value ...". */
 void experiment_parameters(const experiment *e, char *text, size_t size);

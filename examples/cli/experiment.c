@@ -111,12 +111,37 @@ double *experiment_history(const experiment *e, int64_t *count)
     return history;
 }
 
+multigrid_level prec_level(const experiment *e, int level)
+{
+    static const char *const names[] = {"unknowns", "entries", "smoother"};
+    char key[COUNT(names)][32];
+    for (int k = 0; k < COUNT(names); k++)
+        snprintf(key[k], sizeof key[k], "level%d_%s", level, names[k]);
+    return (multigrid_level){prec_number(e, key[0]), prec_number(e, key[1]), prec_text(e, key[2])};
+}
+
+static void json_levels(const experiment *e)
+{
+    json_key("hierarchy");
+    putchar('[');
+    for (int k = 0; k < (int)prec_number(e, "levels"); k++) {
+        const multigrid_level level = prec_level(e, k);
+        fputs(k > 0 ? ", " : "", stdout);
+        json_open();
+        json_number("unknowns", level.unknowns);
+        json_number("entries", level.entries);
+        json_text("smoother", level.smoother);
+        json_close();
+    }
+    putchar(']');
+}
+
 void experiment_json(const experiment *e, const input *in)
 {
     static const char *const texts[] = {"schur", "inner", "scaling", "precision", "ordering"};
     static const char *const numbers[] = {
         "floor",        "threads",    "factor_entries",   "factor_flops", "fill",
-        "memory_bytes", "peak_bytes", "inner_iterations", "inner_capped"};
+        "memory_bytes", "peak_bytes", "inner_iterations", "inner_capped", "operator_complexity"};
     static const char *const of_system[] = {"size", "velocities",   "pressures", "entries",
                                             "dim",  "penalty_rows", "nullity",   "others"};
     json_text("method", prec_text(e, "method"));
@@ -144,6 +169,7 @@ void experiment_json(const experiment *e, const input *in)
         json_number(numbers[k], prec_number(e, numbers[k]));
     for (int k = 0; k < COUNT(of_system); k++)
         json_number(of_system[k], (double)system_integer(in->system, of_system[k]));
+    json_levels(e);
     int64_t count;
     double *history = experiment_history(e, &count);
     json_array("history", count, history);

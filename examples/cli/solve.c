@@ -11,6 +11,19 @@
 #define NOTABLE 1e-6
 #define ILL_CONDITIONED 1e5
 
+static void print_levels(const experiment *e)
+{
+    const int levels = (int)prec_number(e, "levels");
+    for (int k = 0; k < levels; k++) {
+        const multigrid_level level = prec_level(e, k);
+        printf("level %-4d %.0f unknowns, %.0f entries, %s\n", k, level.unknowns, level.entries,
+               level.smoother);
+    }
+    if (levels > 0)
+        printf("complexity %.2f times the entries of level 0\n",
+               prec_number(e, "operator_complexity"));
+}
+
 static void print_report(const experiment *e, const input *in)
 {
     const int64_t penalties = system_integer(in->system, "penalty_rows"),
@@ -35,6 +48,7 @@ static void print_report(const experiment *e, const input *in)
         printf(" scaling=%s precision=%s inner=%s", prec_text(e, "scaling"),
                prec_text(e, "precision"), prec_text(e, "inner"));
     printf("\nchoice     %s\n", prec_text(e, "reason"));
+    print_levels(e);
     printf("memory     %.1f MiB, with %.2f factor entries for each of K\n",
            prec_number(e, "memory_bytes") / 0x1p20, prec_number(e, "fill"));
     printf("steps      %.0f of %s, %s\n", krylov_number(e, "iterations"), krylov_text(e, "method"),
