@@ -191,13 +191,14 @@ static sp_status factor(spi_inner *inner)
     if (!self->has_values)
         SPI_TRY(compute_values(self));
     self->has_values = false;
+    const double spare = fmin(inner->spare_bytes, spi_memory_available() / 2);
     /* An entry of the factors takes at most 8 bytes, with its column. */
     double bytes = 1;
     for (int level = 0; level < smoothed; level++)
         bytes += 8 * inner->level[level].entries;
     for (int level = 0; level < smoothed; level++)
         SPI_TRY(
-            spi_smoother_factor(self, level, fmin(SPI_MOST_FILL, 1 + inner->spare_bytes / bytes)));
+            spi_smoother_factor(self, level, fmin(SPI_MOST_FILL, 1 + spare / bytes)));
     if (self->coarse)
         SPI_TRY(self->coarse->backend->factor(self->coarse));
     total_costs(self);

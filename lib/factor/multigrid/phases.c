@@ -171,7 +171,7 @@ sp_status spi_order_nodes(spi_pool *pool, const spi_csr *graph, const int8_t *la
     if (late)
         put_late_nodes_last(graph, late, serial, d.queue, d.unseen);
 
-    *phases = (spi_phases){depth + 1, parts, SPI_ZEROS(pool, int32_t, (depth + 1) * parts + 2)};
+    *phases = (spi_phases){depth + 1, parts, SPI_ZEROS(pool, int32_t, (depth + 1) * parts + 2), SPI_NEW(pool, int32_t, n)};
     SPI_TRY(spi_pool_status(pool));
     for (int32_t v = 0; v < n; v++) {
         place[v] = (d.depth[v] > 0 ? depth + 1 - d.depth[v] : 0) * parts + d.part[v];
@@ -183,5 +183,7 @@ sp_status spi_order_nodes(spi_pool *pool, const spi_csr *graph, const int8_t *la
         order[phases->start[place[serial[k]] + 1]++] = serial[k];
     for (int32_t k = 0; k < n; k++)
         place[order[k]] = k;
+    for (int32_t k = 0; k < n; k++)
+        phases->serial[k] = place[serial[k]];
     return SP_STATUS_OK;
 }

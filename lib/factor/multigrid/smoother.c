@@ -14,7 +14,7 @@
  */
 #define COARSE_CARE 2
 /* The share of what is dropped that goes to the diagonal. All of it would keep any definite matrix
- * so (Ajiz and Jennings), for twice the steps. With less than a fifth, quadratic elements on flat
+ * so, for twice the steps. With less than a fifth, quadratic elements on flat
  * cells diverge. */
 #define COMPENSATION 0.25F
 /* Shares of a pressure's weight: the papers' shift, with a large beta; and the least pivot, for a

@@ -9,6 +9,7 @@
 typedef struct {
     int phases, parts;
     int32_t *start;
+    int32_t *serial; /* the rows in the order that one thread would have given them */
 } spi_phases;
 
 typedef struct {
