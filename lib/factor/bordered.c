@@ -6,6 +6,10 @@
 #include "sparse/vector.h"
 
 #include <lapacke.h>
+#include <math.h>
+
+/* A singular value of the equilibrated Schur complement below this is round-off. */
+#define REDUNDANT 1e-11
 
 typedef struct {
     spi_inner base;
@@ -14,9 +18,8 @@ typedef struct {
     spi_csr m, r;
     spi_inner *cycle;
     double **w;    /* the columns of inverse(M) C, or of C before they are solved for */
-    double *schur; /* the factors of D - R W */
-    lapack_int *pivot;
-    double *x, *y; /* on the mesh, and on the border */
+    double *schur; /* D - R W, and then its inverse */
+    double *x, *y; /* on the mesh, and twice on the border */
 } bordered;
 
 static void total_costs(bordered *self)
@@ -52,11 +55,41 @@ static sp_status analyse(spi_inner *inner)
     for (int k = 0; self->w && k < count; k++)
         self->w[k] = SPI_ZEROS(pool, double, self->mesh.size);
     self->schur = SPI_ZEROS(pool, double, count *count);
-    self->pivot = SPI_NEW(pool, lapack_int, count);
     self->x = SPI_NEW(pool, double, self->mesh.size);
-    self->y = SPI_NEW(pool, double, count);
+    self->y = SPI_NEW(pool, double, 2 * count);
     total_costs(self);
     return spi_pool_status(pool);
+}
+
+/* In place. Where multipliers depend on each other, as the fluxes through all openings do, the
+ * inverse leaves their free combination as small as it finds it. */
+static sp_status invert(int count, double *s)
+{
+    SPI_SCRATCH(scratch);
+    const int64_t n = count;
+    const int room = 8 * count;
+    double *scale = SPI_NEW(&scratch, double, n), *sigma = SPI_NEW(&scratch, double, n),
+           *u = SPI_NEW(&scratch, double, n *n), *vt = SPI_NEW(&scratch, double, n *n),
+           *work = SPI_NEW(&scratch, double, room);
+    SPI_TRY(spi_pool_status(&scratch));
+    bool finite = true;
+    for (int64_t i = 0; i < n; i++)
+        scale[i] = isnormal(s[i * n + i]) ? 1 / sqrt(fabs(s[i * n + i])) : 1;
+    for (int64_t e = 0; e < n * n; e++)
+        finite &= isfinite(s[e] *= scale[e % n] * scale[e / n]);
+    if (!finite || LAPACKE_dgesvd_work(LAPACK_COL_MAJOR, 'A', 'A', count, count, s, count, sigma, u,
+                                       count, vt, count, work, room) != 0)
+        return SPI_FAIL(
+            SP_STATUS_SINGULAR,
+            "multigrid is unstable on the multipliers with dense rows; use inner=static");
+    for (int64_t e = 0; e < n * n; e++) {
+        s[e] = 0;
+        for (int64_t k = 0; k < n; k++)
+            s[e] += vt[e % n * n + k] * u[k * n + e / n] /
+                    (sigma[k] > REDUNDANT * sigma[0] ? sigma[k] : 1);
+        s[e] *= scale[e % n] * scale[e / n];
+    }
+    return SP_STATUS_OK;
 }
 
 /* The stage has no floor, so this is called once. */
@@ -79,17 +112,18 @@ static sp_status factor(spi_inner *inner)
         spi_csr_multiply_add(&self->r, false, -1, self->w[k], column, 1);
     }
     total_costs(self);
-    if (LAPACKE_dgetrf_work(LAPACK_COL_MAJOR, count, count, self->schur, count, self->pivot) != 0)
-        return SPI_FAIL(SP_STATUS_SINGULAR,
-                        "the multipliers with dense rows depend on each other; use inner=umfpack");
-    return SP_STATUS_OK;
+    return invert(count, self->schur);
 }
 
 static void solve_border(const bordered *self, bool transpose)
 {
-    const int count = self->border.size;
-    LAPACKE_dgetrs_work(LAPACK_COL_MAJOR, transpose ? 'T' : 'N', count, 1, self->schur, count,
-                        self->pivot, self->y, count);
+    const int64_t count = self->border.size;
+    double *given = memcpy(self->y + count, self->y, (size_t)count * sizeof *given);
+    for (int64_t i = 0; i < count; i++) {
+        self->y[i] = 0;
+        for (int64_t j = 0; j < count; j++)
+            self->y[i] += self->schur[transpose ? i * count + j : j * count + i] * given[j];
+    }
 }
 
 static sp_status solve(spi_inner *inner, double *x, bool transpose)

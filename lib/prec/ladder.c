@@ -56,7 +56,10 @@ sp_status spi_ladder_enforce(spi_rung **rung, double limit)
 void spi_ladder_note(spi_ladder *ladder, const char *verb, const spi_spec *spec, const char *name,
                      const char *why)
 {
-    const char *how = spi_spec_any_inner(spec, SPI_HAS_LEVELS)          ? " under multigrid"
+    const char *levels = spi_spec_number(spec, SPI_DROP_TOLERANCE) > 0
+                             ? " under multigrid with more fill"
+                             : " under multigrid";
+    const char *how = spi_spec_any_inner(spec, SPI_HAS_LEVELS)          ? levels
                       : spi_spec_word(spec, SPI_INNER) == SPI_INNER_ILU ? " with incomplete factors"
                       : spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE
                           ? " in single precision"

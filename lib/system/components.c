@@ -372,9 +372,9 @@ static bool detect_without_border(spi_saddle *saddle, pairing *guess)
 static sp_status detect(spi_saddle *saddle, pairing *guess, bool may_be_pinned, bool *in_order)
 {
     *in_order = detect_components(saddle, guess) ||
+                (saddle->border && detect_without_border(saddle, guess)) ||
                 (may_be_pinned && guess->all_velocities > 1 &&
-                 guess->all_velocities < saddle->own.total && detect_with_pin(saddle, guess)) ||
-                (saddle->border && detect_without_border(saddle, guess));
+                 guess->all_velocities < saddle->own.total && detect_with_pin(saddle, guess));
     if (*in_order || saddle->ranks)
         return SP_STATUS_OK;
     SPI_TRY(spi_label_by_links(saddle));

@@ -199,6 +199,14 @@ static void label_nodes(const labelling *l, int32_t seed)
         tail = spread(l, ring, shares[turn], tail);
         turn = 0;
     }
+    /* Now each has neighbours on all sides to go by. */
+    for (int32_t head = 0; head < tail; head++) {
+        int32_t i = l->queue[head];
+        do
+            l->label[i] = NO_LABEL;
+        while ((i = l->twin[i]) != l->queue[head]);
+        label_ring(l, i);
+    }
     for (int32_t i = 0; i < k->rows; i++)
         if (is_velocity(l, i) && l->label[i] == NO_LABEL && l->twin[i] != i)
             label_ring(l, i);
