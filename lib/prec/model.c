@@ -23,10 +23,10 @@ static const double single_flops_per_second[] = {
 
 /* Multigrid: its set-up for each entry and unknown, how many times K's bytes a cycle reads, and the
  * steps of a solve. Flow in 2D has finer meshes and higher Reynolds numbers, and needs more. */
-#define HIERARCHY_SECONDS 28e-9
+#define HIERARCHY_SECONDS 22e-9
 #define HIERARCHY_ROW_SECONDS 1.2e-6
 #define CYCLE_TRAFFIC 2.0
-#define SOLID_STEPS 18
+#define SOLID_STEPS 15
 #define FLAT_STEPS 60
 
 static double flop_rate(const spi_request *request)
