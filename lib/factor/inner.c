@@ -133,6 +133,7 @@ sp_status spi_stage_restrict(spi_pool *pool, const spi_stage *whole, int32_t siz
     *part = (spi_stage){
         NULL,  shift, row_scale, col_scale, is_pressure,           NULL,
         false, field, fixed,     group,     whole->has_null_space, whole->has_null_velocities};
+    part->is_like_a_mass = whole->is_like_a_mass;
     return whole->node ? restrict_nodes(pool, whole, size, index, part) : SP_STATUS_OK;
 }
 

@@ -31,6 +31,7 @@ typedef struct {
     const int16_t *group;
     bool has_null_space, has_null_velocities; /* that no shift of the stage removes */
     const int8_t *kept;   /* unknowns that the static solver does not eliminate; or NULL */
+    bool is_like_a_mass;  /* in its velocities */
     bool is_subdomain;    /* of a saddle stage, even if it has none of the pressures */
     const int8_t *border; /* a few unknowns that belong to no mesh node; or NULL */
 } spi_stage;

@@ -10,7 +10,7 @@
 /* Shift splitting is the more robust, so it is kept if it takes less than CHEAP seconds on one
  * core, or less than PREFERENCE times as long as a multilevel method. */
 #define CHEAP 0.1
-#define PREFERENCE 1.4
+#define PREFERENCE 1.15
 
 /* The whole shifted system under multigrid. Stiff inclusions move as rigid bodies, which aggregates
  * cannot, so with jumps in A the first coarse level is factored. */
@@ -154,7 +154,7 @@ static sp_status add_approximations(const spi_request *request, bool last_hope, 
     spi_append(coarse, sizeof coarse, "coarse_size=%.0f",
                ceil(FIRST_COARSE_SHARE * (double)saddle->own.total));
     spi_append(stronger, sizeof stronger, "%s %s", careful, coarse);
-    if (levels && saddle->components > 1 && !spi_seems_porous(saddle)) {
+    if (levels && saddle->components > 1) {
         SPI_TRY(offer(request, monolithic, spi_seems_to_jump(saddle) ? coarse : "", limit, ladder,
                       first));
         if (*first || ladder->remembered > 0)

@@ -1,7 +1,6 @@
 #include "system/character.h"
 
 #include "factor/inner.h"
-#include "system/fields.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -130,19 +129,4 @@ bool spi_seems_a_mass(const spi_saddle *saddle)
         cancelling += fabs(sum) < SPI_CANCELS * fabs(saddle->weight[i]);
     }
     return spi_sum(saddle->ranks, cancelling - SPI_FEW_CANCEL * rows) < 0;
-}
-
-bool spi_seems_porous(const spi_saddle *saddle)
-{
-    const spi_csr *k = saddle->k;
-    const spi_run own = saddle->own_pressures;
-    const int64_t stride = 1 + own.total / PATCHES;
-    bool linked = false;
-    for (int64_t q = spi_first_sample(own, 0, stride); q < own.end; q += stride) {
-        const int32_t i = saddle->pressure.index[q];
-        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
-            linked |= saddle->is_pressure[k->col[p]] && k->col[p] != i && k->val[p] != 0;
-    }
-    return !spi_any(saddle->ranks, linked) && spi_velocities_lie_on_faces(saddle) &&
-           spi_seems_a_mass(saddle);
 }

@@ -12,9 +12,6 @@ bool spi_seems_singular(const spi_saddle *saddle);
 bool spi_seems_to_jump(const spi_saddle *saddle);
 /* As in Darcy flow, or a short time step. */
 bool spi_seems_a_mass(const spi_saddle *saddle);
-/* That, on the faces of cells whose pressures are not linked: their Schur complement is a Laplacian
- * that a block method can form. */
-bool spi_seems_porous(const spi_saddle *saddle);
 
 /* ball.c: searches breadth first until it has reached the `wanted` number of unknowns, or all. Sets
  * the distance of those that the rank owns, and -1 for the rest. */

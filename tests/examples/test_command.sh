@@ -91,6 +91,9 @@ expect 0 'projected out' solve blocks --rhs inflow.txt --krylov inconsistent=pro
 expect 0 '^mgrs +[0-9]+' compare blocks --svg curves.svg
 grep -q '>hss</text>' curves.svg
 expect 0 '^\{"methods": \[\{"spec": "ss"' compare blocks --prec ss --prec rdf --json
+expect 0 '^level 1 +[0-9]+ unknowns, [0-9]+ entries, factored' solve blocks --prec 'auto inner=multigrid'
+expect 0 '"operator_complexity": 1\.[0-9].*"hierarchy": \[\{"unknowns": 187, "entries": [0-9]+, "smoother": "ILUT"\}, \{' \
+    solve blocks --prec 'auto inner=multigrid' --json
 expect 0 'spectral radius' spectrum blocks --prec 'ss alpha=0.1' --svg spectrum.svg -o values.mtx
 [ "$(grep -vc '^#' output)" = 187 ]
 grep -q '</svg>' spectrum.svg

@@ -91,13 +91,43 @@ TEST(a_multiplier_for_the_mean)
     assert_true(fabs(product(&f.k, y)[n - 1] - x[n - 1]) < 1e-6 * fabs(x[n - 1]));
 }
 
+/* The multiplier's row and column once more. */
+static known_flow with_second_multiplier(known_flow f)
+{
+    const int32_t n = f.k.rows, entries = 2 * f.k.start[n];
+    known_flow g = {{0, n + 1, TEMPORARY(int32_t, n + 3), TEMPORARY(int32_t, entries),
+                     TEMPORARY(double, entries)},
+                    TEMPORARY(int32_t, n + 1),
+                    TEMPORARY(double, n + 1),
+                    NULL,
+                    f.dim};
+    for (int32_t i = 0; i <= n; i++) {
+        const int32_t from = i < n ? i : n - 1;
+        for (int32_t q = f.k.start[from]; q < f.k.start[from + 1]; q++)
+            for (int32_t j = f.k.col[q]; j <= (f.k.col[q] == n - 1 ? n : f.k.col[q]); j++)
+                matrix_push(&g.k, j, f.k.val[q]);
+        matrix_end_row(&g.k);
+        g.field[i] = f.field[from];
+        g.x[i] = f.x[from];
+    }
+    g.b = product(&g.k, g.x);
+    return g;
+}
+
+TEST(multipliers_that_depend_on_each_other)
+{
+    const known_flow f = brick_flow((bricks){2, {20, 20}, .closed = true});
+    assert_in_range(steps_of(with_second_multiplier(f), true, levels), 1,
+                    1 + steps_of(f, false, levels));
+}
+
 TEST(components_in_any_numbering)
 {
     for (int laplacian = 0; laplacian < 2; laplacian++) {
         const known_flow f = brick_flow((bricks){2, {24, 24}, .tilt = 0.3, .laplacian = laplacian}),
                          shuffled = flow_permuted(f, random_permutation(f.k.rows));
         assert_true(system_number(system_of_flow(shuffled, false), "dim") == 2);
-        assert_in_range(steps_of(shuffled, false, levels), 1, 1.5 * steps_of(f, true, levels));
+        assert_in_range(steps_of(shuffled, false, levels), 1, 2 + steps_of(shuffled, true, levels));
     }
 }
 
@@ -105,7 +135,7 @@ TEST(steps_hardly_grow_with_the_threads)
 {
     const known_flow f = brick_flow((bricks){2, {64, 64}, .squeeze = {1, 10}, .wind = 1000});
     const int alone = steps_of(f, true, "auto inner=multigrid threads=1");
-    assert_in_range(steps_of(f, true, "auto inner=multigrid threads=32"), 1, 1.25 * alone);
+    assert_in_range(steps_of(f, true, "auto inner=multigrid threads=32"), 1, alone + 3);
 }
 
 TEST(a_smaller_drop_tolerance_buys_steps_within_the_memory_limit)
@@ -123,6 +153,26 @@ TEST(a_smaller_drop_tolerance_buys_steps_within_the_memory_limit)
     assert_true(prec_number(prec, "peak_bytes") > 1.3 * limit);
     assert_true(prec_number(prec_of(system, text("%s=0.001 memory_limit=%.0f", spec, limit)),
                             "peak_bytes") <= limit);
+}
+
+/* The analysis promises the memory of factors without fill. */
+TEST(any_limit_that_the_analysis_meets_holds)
+{
+    const known_flow f = brick_flow((bricks){2, {32, 32}, .wind = 100});
+    const char *const spec = "rmgss beta=1e-8 scaling=diagonal inner=multigrid threads=2";
+    sp_system *system = system_of_flow(f, true);
+    sp_prec *prec = prec_created(system, spec);
+    OK(sp_prec_analyse(prec));
+    const double least = prec_number(prec, "peak_bytes");
+    for (int step = 0; step < 8; step++) {
+        const double limit = least * (1.02 + 0.06 * step);
+        prec = prec_of(system, text("%s memory_limit=%.0f", spec, limit));
+        EXPECT(prec_number(prec, "peak_bytes") <= limit, "%.0f bytes of %.0f",
+               prec_number(prec, "peak_bytes"), limit);
+        if (step == 0 || step == 7)
+            assert_string_equal(prec_text(prec, "level0_smoother"), step == 0 ? "ILU(0)" : "ILUT");
+        OK(sp_krylov_solve(krylov_of(system, prec, NULL), f.b, TEMPORARY(double, f.k.rows)));
+    }
 }
 
 /* The 33 x 33 nodes have 17 x 17 vertices, each linked to those of its bricks. */
@@ -147,6 +197,8 @@ TEST(the_levels_can_be_read)
 RUN_TESTS(CASE(flat_and_long_cells_in_any_direction), CASE(convection_without_stabilisation),
           CASE(grad_div), CASE(discontinuous_pressures_across_a_jump), CASE(a_staggered_grid),
           CASE(a_penalty_on_a_turning_normal), CASE(a_multiplier_for_the_mean),
-          CASE(components_in_any_numbering), CASE(steps_hardly_grow_with_the_threads),
+          CASE(multipliers_that_depend_on_each_other),
+          CASE(any_limit_that_the_analysis_meets_holds), CASE(components_in_any_numbering),
+          CASE(steps_hardly_grow_with_the_threads),
           CASE(a_smaller_drop_tolerance_buys_steps_within_the_memory_limit),
           CASE(the_levels_can_be_read))

@@ -10,6 +10,11 @@ typedef struct {
     double viscous[LOCAL][LOCAL], rest[LOCAL][LOCAL], mass[MODES];
 } box;
 
+static int dim_of(const box *b)
+{
+    return b->o.dim == 3 ? 3 : 2;
+}
+
 static int digit(int number, int base, int axis)
 {
     return (axis == 0 ? number : axis == 1 ? number / base : number / base / base) % base;
@@ -21,7 +26,7 @@ static void tabulate(const box *b, const double t[3], double *value, double (*sl
     for (int a = 0; a < b->nodes; a++) {
         double g[3] = {1, 1, 1};
         value[a] = 1;
-        for (int d = 0; d < b->o.dim; d++) {
+        for (int d = 0; d < dim_of(b); d++) {
             const double s = t[d], f[] = {(1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1)},
                          df[] = {4 * s - 3, 4 - 8 * s, 4 * s - 1};
             value[a] *= f[digit(a, 3, d)];
@@ -31,21 +36,21 @@ static void tabulate(const box *b, const double t[3], double *value, double (*sl
         }
         slope[a][0] = cos(b->o.tilt) * g[0] - sin(b->o.tilt) * g[1];
         slope[a][1] = sin(b->o.tilt) * g[0] + cos(b->o.tilt) * g[1];
-        slope[a][2] = b->o.dim == 3 ? g[2] : 0;
+        slope[a][2] = dim_of(b) == 3 ? g[2] : 0;
     }
 }
 
 static double pressure_mode(const box *b, int m, const double t[3])
 {
     double value = 1;
-    for (int d = 0; b->o.pressure == CONTINUOUS && d < b->o.dim; d++)
+    for (int d = 0; b->o.pressure == CONTINUOUS && d < dim_of(b); d++)
         value *= digit(m, 2, d) ? t[d] : 1 - t[d];
     return b->o.pressure == LINEAR && m > 0 ? 2 * t[m - 1] - 1 : value;
 }
 
 static void add_point(box *b, const double t[3], double weight)
 {
-    const int dim = b->o.dim, velocities = dim * b->nodes;
+    const int dim = dim_of(b), velocities = dim * b->nodes;
     double value[NODES], slope[NODES][3];
     tabulate(b, t, value, slope);
     for (int i = 0; i < velocities; i++) {
@@ -71,7 +76,7 @@ static void integrate(box *b)
     const double point[] = {0.5 - sqrt(0.15), 0.5, 0.5 + sqrt(0.15)}, share[] = {5, 8, 5};
     for (int q = 0; q < b->nodes; q++) {
         double t[3] = {0}, weight = 1;
-        for (int d = 0; d < b->o.dim; d++) {
+        for (int d = 0; d < dim_of(b); d++) {
             t[d] = point[digit(q, 3, d)];
             weight *= share[digit(q, 3, d)] / 18 / b->o.cells[d] / b->o.squeeze[d];
         }
@@ -94,7 +99,7 @@ static void place_of(const box *b, int32_t node, int at[3])
 static bool is_held(const box *b, const int at[3])
 {
     bool held = false;
-    for (int d = 0; d < b->o.dim; d++)
+    for (int d = 0; d < dim_of(b); d++)
         held |= at[d] == 0 || (at[d] == b->side[d] - 1 && (d > 0 || b->o.closed));
     return held;
 }
@@ -102,7 +107,7 @@ static bool is_held(const box *b, const int at[3])
 /* Local unknown j of the brick whose lowest node is at `corner`; or -1 if a wall holds it. */
 static int32_t unknown_of(const box *b, const int corner[3], int j)
 {
-    const int dim = b->o.dim, m = j - dim * b->nodes;
+    const int dim = dim_of(b), m = j - dim * b->nodes;
     int at[3] = {0};
     for (int d = 0; d < dim; d++)
         at[d] = corner[d] + (m < 0                         ? digit(j / dim, 3, d)
@@ -137,10 +142,10 @@ static void add(const rows *r, int32_t i, int32_t j, double value)
 
 static void add_brick(const box *b, const int corner[3], const rows *r, double *mean)
 {
-    const int velocities = b->o.dim * b->nodes, size = velocities + b->modes;
+    const int velocities = dim_of(b) * b->nodes, size = velocities + b->modes;
     int32_t unknown[LOCAL];
     bool inside = true;
-    for (int d = 0; d < b->o.dim; d++)
+    for (int d = 0; d < dim_of(b); d++)
         inside &= abs(2 * corner[d] + 3 - b->side[d]) < b->side[d] / 2;
     for (int j = 0; j < size; j++)
         unknown[j] = unknown_of(b, corner, j);
@@ -163,15 +168,15 @@ static void add_node(const box *b, int32_t node, const rows *r, known_flow *f)
                  z = (double)at[2] / b->side[2], normal[3] = {cos(y - z), sin(y - z), 0};
     const bool slips = b->o.penalty > 0 && at[0] == b->side[0] - 1 && !is_held(b, at);
     for (int32_t i = first, c = 0; i < b->first[node + 1]; i++, c++) {
-        f->field[i] = c < f->dim ? c : f->dim;
+        f->field[i] = c < dim_of(b) ? c : f->dim;
         f->x[i] = c >= f->dim      ? 30 * b->o.squeeze[1] * cos(3 * x + y + z + c)
                   : is_held(b, at) ? 0
                                    : sin(2 * x + c) * sin(M_PI * y) * cos(z);
-        if (c < f->dim && is_held(b, at))
+        if (c < dim_of(b) && is_held(b, at))
             add(r, i, i, 1);
-        if (c < f->dim && slips)
+        if (c < dim_of(b) && slips)
             f->x[i] = c == 2 ? z : (1 - 2 * c) * normal[1 - c];
-        for (int d = 0; slips && c < f->dim && d < f->dim; d++)
+        for (int d = 0; slips && c < dim_of(b) && d < dim_of(b); d++)
             add(r, i, first + d, b->o.penalty * normal[c] * normal[d]);
     }
 }
@@ -244,7 +249,7 @@ known_flow brick_flow(bricks options)
         int at[3];
         bool is_corner = true;
         place_of(b, node, at);
-        for (int d = 0; d < f.dim; d++)
+        for (int d = 0; d < dim_of(b); d++)
             is_corner &= at[d] % 2 == 0 && at[d] + 1 < b->side[d];
         if (is_corner)
             add_brick(b, at, &r, mean);

@@ -59,7 +59,7 @@ static int32_t aggregate(const spi_aggregates *c, int32_t *joined)
     const spi_csr *pattern = &c->a->pattern;
     int32_t count = 0;
     for (int32_t k = 0; k < pattern->rows; k++) {
-        const int32_t i = c->grid->phases.serial[k];
+        const int32_t i = c->grid->serial[k];
         bool free = c->of_node[i] == FREE;
         for (int64_t p = pattern->start[i]; free && p < pattern->start[i + 1]; p++)
             free = !c->strong[p] || c->of_node[pattern->col[p]] < 0;

@@ -31,23 +31,40 @@ typedef struct {
     float *weight;
 } spi_transfer;
 
-/* A row of a factor: its blocks, and then their columns. */
 typedef struct {
     float *val;
+    const int32_t *col;
     int64_t length;
 } spi_block_row;
 
-static inline int32_t *spi_row_columns(spi_block_row row, int width)
-{
-    return (int32_t *)(row.val + row.length * width * width);
-}
-
-/* L has a unit diagonal, which is not stored. A row of U begins with the inverse of its pivot. */
+/* A row that has its columns stored after its blocks. */
 typedef struct {
-    int width;
-    int32_t rows;
-    spi_block_row *lower, *upper;
+    float *val;
+    int64_t length;
+} spi_packed_row;
+
+/* L has a unit diagonal, which is not stored. A row of U begins with the inverse of its pivot.
+ * Factors without fill have the pattern of their matrix, with diagonal[i] the place of pivot i, and
+ * no packed rows. */
+typedef struct {
+    spi_blocks blocks;
+    const int64_t *diagonal;
+    spi_packed_row *lower, *upper;
 } spi_triangles;
+
+static inline spi_block_row spi_factor_row(const spi_triangles *lu, int width, bool upper,
+                                           int64_t i)
+{
+    if (lu->lower) {
+        const spi_packed_row row = (upper ? lu->upper : lu->lower)[i];
+        return (spi_block_row){row.val, (int32_t *)(row.val + row.length * width * width),
+                               row.length};
+    }
+    const int64_t *start = lu->blocks.pattern.start, from = upper ? lu->diagonal[i] : start[i],
+                  to = upper ? start[i + 1] : lu->diagonal[i];
+    return (spi_block_row){lu->blocks.val + from * width * width, lu->blocks.pattern.col + from,
+                           to - from};
+}
 
 typedef struct {
     int32_t length, *col;

@@ -45,8 +45,9 @@ INLINE void add_product(int w, const float *restrict a, const float *restrict b,
 INLINE bool invert(int w, float *block)
 {
     double a[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK];
-    for (int k = 0; k < w * w; k++)
-        a[k] = block[k];
+    for (int c = 0; c < w; c++)
+        for (int r = 0; r < w; r++)
+            a[c * w + r] = block[c * w + r];
     for (int k = 0; k < w; k++) {
         if (!(fabs(a[k * w + k]) > 1e-30 && fabs(a[k * w + k]) < 1e30))
             return false;
@@ -65,8 +66,9 @@ INLINE bool invert(int w, float *block)
             }
         }
     }
-    for (int k = 0; k < w * w; k++)
-        block[k] = (float)a[k];
+    for (int c = 0; c < w; c++)
+        for (int r = 0; r < w; r++)
+            block[c * w + r] = (float)a[c * w + r];
     return true;
 }
 
@@ -126,7 +128,7 @@ INLINE int32_t next_pending(const spi_elimination *e, int32_t i, int32_t *group)
 INLINE int32_t add_fill(int w, const spi_elimination *e, int32_t i, spi_block_row above,
                         int32_t length)
 {
-    const int32_t *col = spi_row_columns(above, w), old = length;
+    const int32_t *col = above.col, old = length;
     int32_t *place = e->place, *column = e->column;
     for (int64_t q = 1; q < above.length; q++) {
         column[length] = col[q];
@@ -144,7 +146,7 @@ INLINE int32_t add_fill(int w, const spi_elimination *e, int32_t i, spi_block_ro
 /* Subtracts l times the row `above` from the working row. */
 INLINE void subtract_above(int w, const spi_elimination *e, const float *l, spi_block_row above)
 {
-    const int32_t *col = spi_row_columns(above, w), *place = e->place;
+    const int32_t *col = above.col, *place = e->place;
     float *work = e->work, minus[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK + 4];
     for (int k = 0; k < w * w + 4; k++)
         minus[k] = -l[k];
@@ -182,7 +184,7 @@ INLINE int32_t eliminate_lower(int w, spi_elimination *e, int32_t i, float *drop
     int32_t length = load_row(w, e, i), group = e->column[1] / 4096;
     e->lower.length = 0;
     for (int32_t k; (k = next_pending(e, i, &group)) >= 0;) {
-        const spi_block_row above = e->lu->upper[k];
+        const spi_block_row above = spi_factor_row(e->lu, w, true, k);
         const float *block = e->work + (int64_t)e->place[k] * w * w;
         float *l = memset(next_block(w, &e->lower), 0, (size_t)(w * w) * sizeof *l);
         add_product(w, block, above.val, l);

@@ -126,10 +126,10 @@ static sp_status rebuild(const exchange *x)
     const int64_t width = hierarchy->width,
                   ghost_entries =
                       (int64_t)(share->local.base.stage.a->rows - share->owned) * x->longest;
-    int64_t *name = SPI_GROW(&share->scratch, int64_t, share->name, old->cols,
+    int64_t *name = SPI_GROW(&share->local.scratch, int64_t, share->name, old->cols,
                              old->cols + ghost_entries),
-            *row = SPI_NEW(&share->scratch, int64_t, width * x->longest), listed = old->cols;
-    SPI_TRY(spi_pool_status(&share->scratch));
+            *row = SPI_NEW(&share->local.scratch, int64_t, width * x->longest), listed = old->cols;
+    SPI_TRY(spi_pool_status(&share->local.scratch));
     for (int64_t e = 0; e < ghost_entries; e++)
         if (x->of_ghosts[e].name >= 0)
             name[listed++] = x->of_ghosts[e].name;
@@ -141,9 +141,9 @@ static sp_status rebuild(const exchange *x)
     SPI_TRY(spi_pattern_reserve(&hierarchy->base.pool, &p.pattern));
     p.weight = SPI_ZEROS(&hierarchy->base.pool, float,
                          spi_csr_count(&p.pattern) * width + SPI_BLOCK_SLACK);
-    int32_t *used = SPI_ZEROS(&share->scratch, int32_t, p.pattern.cols), count = 0;
+    int32_t *used = SPI_ZEROS(&share->local.scratch, int32_t, p.pattern.cols), count = 0;
     SPI_TRY(spi_pool_status(&hierarchy->base.pool));
-    SPI_TRY(spi_pool_status(&share->scratch));
+    SPI_TRY(spi_pool_status(&share->local.scratch));
     for (int32_t v = 0; v < old->rows; v++)
         for (int64_t e = join_rows(x, v, row, p.weight + p.pattern.start[v] * width) - 1; e >= 0;
              e--)
@@ -170,10 +170,10 @@ sp_status spi_share_exchange(spi_share *share, const spi_ranks *ranks)
     x.longest = (int32_t)spi_maximum(ranks, x.longest);
     if (share) {
         spread_nameless(share);
-        x.of_ghosts =
-            SPI_NEW(&share->scratch, entry, (int64_t)(ranks->size - share->owned) * x.longest);
+        x.of_ghosts = SPI_NEW(&share->local.scratch, entry,
+                              (int64_t)(ranks->size - share->owned) * x.longest);
     }
-    SPI_TRY(spi_agree(ranks, share ? spi_pool_status(&share->scratch) : SP_STATUS_OK));
+    SPI_TRY(spi_agree(ranks, share ? spi_pool_status(&share->local.scratch) : SP_STATUS_OK));
     for (int32_t k = 0; k < x.longest; k++)
         fetch_entries(&x, ranks, k);
     return spi_agree(ranks, share ? rebuild(&x) : SP_STATUS_OK);

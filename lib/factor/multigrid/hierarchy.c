@@ -10,15 +10,17 @@
 #define COARSEST 2.5
 
 /* Orders the nodes of `graph` as those of a new level. */
-static sp_status add_grid(const spi_multigrid *self, const spi_csr *graph, const int16_t *kind,
+static sp_status add_grid(spi_multigrid *self, const spi_csr *graph, const int16_t *kind,
                           const int8_t *late, int32_t *order, int32_t *place)
 {
     spi_hierarchy *hierarchy = self->hierarchy;
     const int threads = self->base.settings.threads;
     spi_pool *pool = &hierarchy->base.pool;
     spi_grid *grid = &hierarchy->grid[hierarchy->levels++];
+    grid->serial = SPI_NEW(&self->scratch, int32_t, graph->rows);
+    SPI_TRY(spi_pool_status(&self->scratch));
     SPI_TRY(spi_order_nodes(pool, graph, late, spi_smoother_fills(self), threads, order, place,
-                            &grid->phases));
+                            grid->serial, &grid->phases));
     SPI_TRY(spi_pattern_permute(pool, graph, order, place, threads, &grid->pattern));
     grid->diagonal = SPI_NEW(pool, int64_t, graph->rows);
     grid->kind = SPI_NEW(pool, int16_t, graph->rows);
@@ -139,7 +141,7 @@ sp_status spi_hierarchy_begin(spi_multigrid *self)
         for (int32_t i = 0; i < layout.graph.rows; i++)
             hierarchy->has_mean[i] = layout.has_mean[order[i]];
     }
-    if (!layout.vertex)
+    if (!late)
         return SP_STATUS_OK;
     grid->to_vertices = true;
     for (int32_t i = 0; i < layout.graph.rows; i++)

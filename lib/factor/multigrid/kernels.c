@@ -71,23 +71,21 @@ INLINE void forward(int w, const spi_triangles *lu, const double *b, double *x, 
                     int32_t end)
 {
     for (int64_t i = first; i < end; i++) {
-        const spi_block_row row = lu->lower[i];
+        const spi_block_row row = spi_factor_row(lu, w, false, i);
         __builtin_prefetch(row.val + row.length * w * w + AHEAD);
-        subtract_row(w, row.val, spi_row_columns(row, w), row.length, AHEAD, x, b + i * w,
-                     x + i * w);
+        subtract_row(w, row.val, row.col, row.length, AHEAD, x, b + i * w, x + i * w);
     }
 }
 
 INLINE void backward(int w, const spi_triangles *lu, double *x, int32_t first, int32_t end)
 {
     for (int64_t i = end - 1; i >= first; i--) {
-        const spi_block_row row = lu->upper[i];
+        const spi_block_row row = spi_factor_row(lu, w, true, i);
         const float *inverse = row.val;
         double rest[SPI_WIDEST_BLOCK];
         __builtin_prefetch(inverse - AHEAD);
         __builtin_prefetch(row.val + row.length * w * w - AHEAD);
-        subtract_row(w, row.val + w * w, spi_row_columns(row, w) + 1, row.length - 1, -AHEAD, x,
-                     x + i * w, rest);
+        subtract_row(w, row.val + w * w, row.col + 1, row.length - 1, -AHEAD, x, x + i * w, rest);
         quad sum[2] = {{0}};
         EACH(c, w)
         {

@@ -281,6 +281,14 @@ static sp_status refuse(void)
                     "schur_triangular");
 }
 
+/* The Schur complement is then a Laplacian, which a block method can form. */
+static sp_status refuse_mass(void)
+{
+    return SPI_FAIL(SP_STATUS_UNSUITABLE,
+                    "inner=multigrid takes no saddle stage with the pressures of cells and a mass "
+                    "matrix, as of Darcy flow; use it under schur_triangular");
+}
+
 sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, spi_layout *layout)
 {
     SPI_SCRATCH(scratch);
@@ -290,7 +298,7 @@ sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, s
     SPI_TRY(spi_lie_on_faces(stage, &on_faces));
     const int components = on_faces ? unpaired_components(stage) : 0;
     if (components > 1)
-        return join_faces(pool, &b, components, threads);
+        return stage->is_like_a_mass ? refuse_mass() : join_faces(pool, &b, components, threads);
     place_first_field(&b);
     SPI_TRY(join_fields(&b, &one_kind));
     const int32_t joined = b.nodes, pressures = place_rest(&b);
@@ -308,6 +316,8 @@ sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, s
         SPI_TRY(join_vertices(pool, &b, &graph, pressures, threads, &found));
     if (found || !stage->node)
         return found ? SP_STATUS_OK : refuse();
+    if (stage->is_like_a_mass && pressures > 0)
+        return refuse_mass();
     SPI_TRY(join_cells(pool, &b, &graph, pressures, threads));
     return spi_find_corners(pool, layout);
 }

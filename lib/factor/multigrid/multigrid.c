@@ -59,6 +59,7 @@ static sp_status find_hierarchy(spi_multigrid *self)
     if (!self->hierarchy)
         return spi_out_of_memory();
     const sp_status status = spi_hierarchy_build(self);
+    spi_pool_free(&self->scratch);
     if (status == SP_STATUS_OK)
         spi_cache_add(settings->cache, key, &self->hierarchy->base);
     else
@@ -120,13 +121,11 @@ void spi_level_add_cost(const spi_multigrid *self, int level, bool both, spi_cos
     const double blocks = (double)spi_csr_count(&grid->pattern),
                  product =
                      level + 1 < hierarchy->levels ? (double)spi_csr_count(&grid->product) : 0;
-    const bool factored = smoother->lu.rows > 0;
+    const bool factored = smoother->blocks > 0;
     const double kept = factored ? smoother->blocks : blocks;
     cost->entries += area * kept;
     cost->flops += 2 * area * width * (factored ? smoother->products : blocks * blocks / nodes / 4);
-    cost->bytes += factored
-                       ? (double)smoother->pool.bytes
-                       : ((both ? 4 * area : 0) + 4) * blocks + 2 * sizeof(spi_block_row) * nodes;
+    cost->bytes += factored ? (double)smoother->pool.bytes : both ? 4 * area * blocks : 0;
     cost->apply_bytes +=
         (4 * area + 4) * ((both ? 2 * kept + blocks : kept) + product) + 100 * width * nodes;
 }
@@ -136,7 +135,9 @@ spi_level_facts spi_level_describe(const spi_multigrid *self, int level)
     const spi_hierarchy *hierarchy = self->hierarchy;
     const spi_grid *grid = &hierarchy->grid[level];
     const int64_t width = hierarchy->width;
-    spi_level_facts facts = {0, 0, spi_smoother_fills(self) ? "ILUT" : "ILU(0)"};
+    const spi_factors *smoother = &self->level[level].smoother;
+    const bool fills = smoother->blocks > 0 ? smoother->lu.lower != NULL : spi_smoother_fills(self);
+    spi_level_facts facts = {0, 0, fills ? "ILUT" : "ILU(0)"};
     for (int64_t at = 0; at < grid->pattern.rows * width; at++) {
         const int64_t *start = grid->pattern.start + at / width;
         if (level == 0 && hierarchy->foreign && hierarchy->foreign[at])
@@ -184,6 +185,23 @@ static sp_status analyse(spi_inner *inner)
     return spi_pool_status(&inner->pool);
 }
 
+/* The cost is that of factors without fill. 0 if there is no room for more. */
+static double affordable_fill(const spi_multigrid *self)
+{
+    const spi_hierarchy *hierarchy = self->hierarchy;
+    double values = 0, packing = 0;
+    if (!spi_smoother_fills(self))
+        return 0;
+    for (int level = 0; level < smoothed_levels(hierarchy); level++) {
+        const spi_csr *pattern = &hierarchy->grid[level].pattern;
+        values += 4.0 * hierarchy->width * hierarchy->width * (double)spi_csr_count(pattern);
+        packing +=
+            spi_packing_bytes(hierarchy->width, pattern->rows, (double)spi_csr_count(pattern));
+    }
+    const double spare = fmin(self->base.spare_bytes, spi_memory_available() / 2) - packing;
+    return spare < 0 ? 0 : fmin(SPI_MOST_FILL, 1 + spare / (values + packing));
+}
+
 static sp_status factor(spi_inner *inner)
 {
     spi_multigrid *self = (spi_multigrid *)inner;
@@ -191,14 +209,11 @@ static sp_status factor(spi_inner *inner)
     if (!self->has_values)
         SPI_TRY(compute_values(self));
     self->has_values = false;
-    const double spare = fmin(inner->spare_bytes, spi_memory_available() / 2);
-    /* An entry of the factors takes at most 8 bytes, with its column. */
-    double bytes = 1;
-    for (int level = 0; level < smoothed; level++)
-        bytes += 8 * inner->level[level].entries;
-    for (int level = 0; level < smoothed; level++)
-        SPI_TRY(
-            spi_smoother_factor(self, level, fmin(SPI_MOST_FILL, 1 + spare / bytes)));
+    const double most_fill = affordable_fill(self);
+    for (int level = 0; level < smoothed; level++) {
+        SPI_TRY(spi_smoother_factor(self, level, most_fill));
+        inner->level[level].smoother = spi_level_describe(self, level).smoother;
+    }
     if (self->coarse)
         SPI_TRY(self->coarse->backend->factor(self->coarse));
     total_costs(self);

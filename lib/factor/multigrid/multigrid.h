@@ -62,11 +62,13 @@ sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, s
 /* For any stage, but only for a smoother: unknowns with one pattern share a node. */
 sp_status spi_layout_plain(spi_pool *pool, const spi_stage *stage, int threads, spi_layout *layout);
 
-/* order[] lists the nodes of the graph, and place[] is its inverse. A `late` node comes after its
- * other neighbours, as a pressure without a diagonal has to. `late` may be NULL. The `reversed`
- * order halves the arithmetic of factors with fill. */
+/* order[] lists the nodes of the graph, and place[] is its inverse; serial[] lists their new
+ * numbers in the order of one thread. A `late` node comes after its other neighbours, as a pressure
+ * without a diagonal has to. `late` may be NULL. The `reversed` order halves the arithmetic of
+ * factors with fill. */
 sp_status spi_order_nodes(spi_pool *pool, const spi_csr *graph, const int8_t *late, bool reversed,
-                          int threads, int32_t *order, int32_t *place, spi_phases *phases);
+                          int threads, int32_t *order, int32_t *place, int32_t *serial,
+                          spi_phases *phases);
 
 /* One level's structure. `constant` is the vector that stands for 1 in the host's units, and is 0
  * in slots that are Dirichlet's or empty. */
@@ -74,6 +76,7 @@ typedef struct {
     spi_csr pattern;
     int64_t *diagonal;
     spi_phases phases;
+    int32_t *serial; /* while the hierarchy is built */
     double *constant;
     int16_t *kind;
     /* From the next level, and to it. */
@@ -114,8 +117,8 @@ typedef struct {
     const spi_block_kernels *kernels;
     spi_level level[SPI_MOST_LEVELS];
     bool has_values;
-    bool is_coarse; /* the stage is itself a coarse level, of a distributed matrix */
-    spi_pool coarse_pool;
+    bool is_coarse;   /* the stage is itself a coarse level, of a distributed matrix */
+    spi_pool scratch; /* while the hierarchy is built */
     spi_csr coarse_matrix;
     spi_inner *coarse;
 } spi_multigrid;
@@ -216,7 +219,7 @@ sp_status spi_level_compute(spi_multigrid *self, int level);
 /* |diag(B inverse(diag A) Bt)| for the pressure in `slot` of node i, taking Bt for B's transpose.
  */
 double spi_pressure_weight(const spi_multigrid *self, int level, int32_t i, int slot);
-/* The factors may have `most_fill` times the blocks of the matrix. */
+/* The factors may have `most_fill` times the blocks of the matrix; with 0 they have its pattern. */
 sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill);
 
 /* From level->b to level->x. */

@@ -149,7 +149,8 @@ static void put_late_nodes_last(const spi_csr *graph, const int8_t *late, int32_
 }
 
 sp_status spi_order_nodes(spi_pool *pool, const spi_csr *graph, const int8_t *late, bool reversed,
-                          int threads, int32_t *order, int32_t *place, spi_phases *phases)
+                          int threads, int32_t *order, int32_t *place, int32_t *serial,
+                          spi_phases *phases)
 {
     SPI_SCRATCH(scratch);
     const int32_t n = graph->rows;
@@ -160,7 +161,6 @@ sp_status spi_order_nodes(spi_pool *pool, const spi_csr *graph, const int8_t *la
                           SPI_ZEROS(&scratch, uint8_t, n),
                           SPI_ZEROS(&scratch, uint8_t, n),
                           SPI_NEW(&scratch, int8_t, n)};
-    int32_t *serial = SPI_NEW(&scratch, int32_t, n);
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t v = 0; v < n; v++)
         d.list[v] = v;
@@ -171,7 +171,7 @@ sp_status spi_order_nodes(spi_pool *pool, const spi_csr *graph, const int8_t *la
     if (late)
         put_late_nodes_last(graph, late, serial, d.queue, d.unseen);
 
-    *phases = (spi_phases){depth + 1, parts, SPI_ZEROS(pool, int32_t, (depth + 1) * parts + 2), SPI_NEW(pool, int32_t, n)};
+    *phases = (spi_phases){depth + 1, parts, SPI_ZEROS(pool, int32_t, (depth + 1) * parts + 2)};
     SPI_TRY(spi_pool_status(pool));
     for (int32_t v = 0; v < n; v++) {
         place[v] = (d.depth[v] > 0 ? depth + 1 - d.depth[v] : 0) * parts + d.part[v];
@@ -184,6 +184,6 @@ sp_status spi_order_nodes(spi_pool *pool, const spi_csr *graph, const int8_t *la
     for (int32_t k = 0; k < n; k++)
         place[order[k]] = k;
     for (int32_t k = 0; k < n; k++)
-        phases->serial[k] = place[serial[k]];
+        serial[k] = place[serial[k]];
     return SP_STATUS_OK;
 }

@@ -40,7 +40,7 @@ sp_status spi_share_create(const spi_stage *stage, const spi_inner_settings *set
         foreign[at] =
             (int8_t)(hierarchy->unknown[at] < first || hierarchy->unknown[at] >= first + owned);
     hierarchy->foreign = foreign;
-    SPI_TRY(spi_hierarchy_aggregate(&self->scratch, &self->local, &self->aggregates));
+    SPI_TRY(spi_hierarchy_aggregate(&self->local.scratch, &self->local, &self->aggregates));
     self->own_nodes = self->aggregates.count;
     for (int32_t v = 0; v < grid->pattern.rows; v++)
         self->own_nodes += is_vertex(grid, v) && !foreign[lead_of(hierarchy, v)];
@@ -53,7 +53,7 @@ void spi_share_destroy(spi_share *share)
         spi_cached_free(&share->local.hierarchy->base);
     if (!share)
         return;
-    spi_pool_free(&share->scratch);
+    spi_pool_free(&share->local.scratch);
     spi_pool_free(&share->local.level[0].smoother.pool);
     spi_pool_free(&share->local.base.pool);
 }
@@ -138,9 +138,9 @@ sp_status spi_share_interpolate_own(spi_share *share, const double *label)
     const spi_grid *grid = &hierarchy->grid[0];
     const spi_csr *p = &grid->interpolation.pattern;
     const int32_t nodes = grid->pattern.rows, vertices = p->cols;
-    int64_t *of_node = SPI_NEW(&share->scratch, int64_t, nodes);
-    share->name = SPI_NEW(&share->scratch, int64_t, (int64_t)vertices + nodes + 1);
-    SPI_TRY(spi_pool_status(&share->scratch));
+    int64_t *of_node = SPI_NEW(&share->local.scratch, int64_t, nodes);
+    share->name = SPI_NEW(&share->local.scratch, int64_t, (int64_t)vertices + nodes + 1);
+    SPI_TRY(spi_pool_status(&share->local.scratch));
     for (int32_t i = 0; i < share->local.base.stage.a->rows; i++)
         if (label[i] != SPI_NO_LABEL &&
             (int64_t)label[i] % SPI_WIDEST_BLOCK != hierarchy->place[i] % hierarchy->width)
@@ -160,7 +160,7 @@ sp_status spi_share_finish(spi_share *share)
     if (local->hierarchy->grid[0].interpolation.pattern.cols == 0)
         return SPI_FAIL(SP_STATUS_UNSUITABLE, "a subdomain has nothing to coarsen");
     int32_t *order;
-    SPI_TRY(spi_hierarchy_descend(&share->scratch, local, NULL, &order));
+    SPI_TRY(spi_hierarchy_descend(&share->local.scratch, local, NULL, &order));
     share->seen_nodes = local->hierarchy->grid[1].pattern.rows;
     share->name = SPI_NEW(&local->base.pool, int64_t, share->seen_nodes);
     local->level[1].x =
@@ -168,7 +168,7 @@ sp_status spi_share_finish(spi_share *share)
     SPI_TRY(spi_pool_status(&local->base.pool));
     for (int32_t v = 0; v < share->seen_nodes; v++)
         share->name[v] = name[order[v]];
-    spi_pool_free(&share->scratch);
+    spi_pool_free(&share->local.scratch);
     return spi_smoother_factor(local, 0, SPI_MOST_FILL);
 }
 

@@ -14,7 +14,6 @@
 typedef struct {
     spi_multigrid local;  /* with two levels, of which the second is never solved */
     int32_t first, owned; /* the run of the stage's unknowns that are this rank's */
-    spi_pool scratch;     /* until it is finished */
     spi_aggregates aggregates;
     int32_t own_nodes, seen_nodes; /* of the coarse level */
     int64_t *name;                 /* of each coarse node that it sees, among those of all ranks */

@@ -7,6 +7,7 @@
 
 #include "core/parallel.h"
 
+#include <float.h>
 #include <math.h>
 
 #define DROP_TOLERANCE 0.03
@@ -14,9 +15,10 @@
  */
 #define COARSE_CARE 2
 /* The share of what is dropped that goes to the diagonal. All of it would keep any definite matrix
- * so, for twice the steps. With less than a fifth, quadratic elements on flat
- * cells diverge. */
+ * so, but each tenth costs a tenth more steps. Quadratic elements on flat cells are the first to
+ * become unstable, and get more. */
 #define COMPENSATION 0.25F
+#define MORE_IF_LOOSE 0.1F
 /* Shares of a pressure's weight: the papers' shift, with a large beta; and the least pivot, for a
  * pressure that comes before its velocities. */
 #define PRESSURE_SHIFT 0.03F
@@ -56,7 +58,7 @@ static float rest_of_row(const spi_blocks *a, int32_t i, int slot)
 }
 
 /* Sets what stands for the diagonal of node i, and the reach of its slots. */
-static void weigh_node(const spi_multigrid *self, int level, int32_t i, float *diagonal,
+static void weigh_node(const spi_multigrid *self, int level, bool fills, int32_t i, float *diagonal,
                        float *reach)
 {
     const spi_hierarchy *hierarchy = self->hierarchy;
@@ -66,15 +68,23 @@ static void weigh_node(const spi_multigrid *self, int level, int32_t i, float *d
     for (int s = 0; s < width; s++) {
         const bool free = grid->constant[i * width + s] != 0;
         float own = spi_block(a, grid->diagonal[i])[s * width + s], weight = 0;
-        if (free && !spi_smoother_fills(self)) {
-            own = copysignf(fmaxf(fabsf(own), DOMINANCE * rest_of_row(a, i, s)), own);
-        } else if (free && hierarchy->saddle && hierarchy->is_pressure[s]) {
+        if (free && hierarchy->saddle && hierarchy->is_pressure[s]) {
             weight = (float)spi_pressure_weight(self, level, i, s);
-            own = fminf(own, -PRESSURE_SHIFT * weight);
+            own = fminf(own, -(fills ? PRESSURE_SHIFT : PRESSURE_PIVOT) * weight);
+        } else if (free && !fills) {
+            own = copysignf(fmaxf(fabsf(own), DOMINANCE * rest_of_row(a, i, s)), own);
         }
         diagonal[s] = own;
         reach[s] = isnormal(fabsf(own) + weight) ? 1 / sqrtf(fabsf(own) + weight) : 1;
     }
+}
+
+static float loose_share(const spi_grid *grid)
+{
+    int32_t loose = 0;
+    for (int32_t i = 0; i < grid->pattern.rows; i++)
+        loose += grid->kind[i] == SPI_LOOSE;
+    return (float)loose / (float)SPI_MAX(1, grid->pattern.rows);
 }
 
 sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill)
@@ -89,16 +99,17 @@ sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill)
     SPI_TRY(spi_pool_status(&scratch));
     SPI_PARALLEL_FOR(grid->phases.parts)
     for (int32_t i = 0; i < nodes; i++)
-        weigh_node(self, level, i, diagonal + i * width, reach + i * width);
+        weigh_node(self, level, most_fill > 0, i, diagonal + i * width, reach + i * width);
 
     const double asked = self->base.settings.drop_tolerance,
-                 tolerance = asked > 0 ? asked : DROP_TOLERANCE;
-    spi_factor_plan plan = {
-        {&own->matrix, NULL, diagonal, reach}, most_fill, !spi_smooths_first(hierarchy, level)};
-    if (spi_smoother_fills(self))
-        plan.model.tolerance =
-            (float)(level > 0 || self->is_coarse ? tolerance / COARSE_CARE : tolerance);
-    plan.model.compensation = COMPENSATION;
+                 tolerance = asked > 0 ? fmax(asked, FLT_EPSILON) : DROP_TOLERANCE;
+    spi_factor_plan plan = {{&own->matrix, NULL, diagonal, reach},
+                            most_fill,
+                            !spi_smooths_first(hierarchy, level),
+                            grid->diagonal};
+    const float care = level > 0 || self->is_coarse ? COARSE_CARE : 1;
+    plan.model.tolerance = most_fill > 0 ? (float)tolerance / care : 0;
+    plan.model.compensation = COMPENSATION + MORE_IF_LOOSE * fminf(1, 2 * loose_share(grid));
     for (int s = 0; hierarchy->saddle && s < width; s++)
         plan.model.least_pivot[s] = hierarchy->is_pressure[s] ? PRESSURE_PIVOT : 0;
     own->smoother.kernels = self->kernels;

@@ -7,9 +7,10 @@
 
 /* The blocks of fill that a row may have while it is eliminated. */
 #define ROW_ROOM 2048
-/* Rows are stored in pieces of about this many floats, one for L and one for U at a time, so that a
- * sweep reads long streams. */
+/* Packed rows are stored in pieces of at most this many floats, one for L and one for U at a time,
+ * so that a sweep reads long streams. A thread's part of the matrix would fill FEWEST_PIECES. */
 #define PIECE 16384
+#define FEWEST_PIECES 256
 
 typedef struct {
     float *next, *end;
@@ -20,20 +21,19 @@ typedef struct {
     spi_pool pool;
     piece lower, upper;
     piece spent; /* of the matrix: rows that have been eliminated */
+    int64_t piece_size;
     double blocks, allowed, products;
     bool sound;
     char gap[64]; /* between the threads' cache lines */
 } worker;
 
-static bool store(worker *w, const spi_kept *kept, piece *to, spi_block_row *row)
+static bool store(worker *w, const spi_kept *kept, piece *to, spi_packed_row *row)
 {
     const int width = w->e.a->width;
     const int64_t values = (int64_t)kept->length * width * width, line = width % 4 == 0 ? 16 : 1,
                   size = (values + kept->length + line - 1) / line * line;
     if (!to->next || to->end - to->next < size) {
-        const int64_t room = SPI_MAX(size,
-                                     SPI_MIN(PIECE, spi_csr_count(&w->e.a->pattern) / line * line)),
-                      taken = room + SPI_BLOCK_SLACK;
+        const int64_t room = SPI_MAX(size, w->piece_size), taken = room + SPI_BLOCK_SLACK;
         const bool reuses = w->spent.next && w->spent.end - w->spent.next >= taken;
         to->next = reuses ? w->spent.next : SPI_ZEROS(&w->pool, float, taken);
         if (!to->next)
@@ -42,12 +42,18 @@ static bool store(worker *w, const spi_kept *kept, piece *to, spi_block_row *row
         if (reuses)
             w->spent.next += taken;
     }
-    *row = (spi_block_row){to->next, kept->length};
+    *row = (spi_packed_row){to->next, kept->length};
     memcpy(row->val, kept->val, (size_t)values * sizeof *row->val);
-    memcpy(spi_row_columns(*row, width), kept->col, (size_t)kept->length * sizeof *kept->col);
+    memcpy(row->val + values, kept->col, (size_t)kept->length * sizeof *kept->col);
     to->next += size;
-    w->blocks += kept->length;
     return true;
+}
+
+static void store_in_place(const spi_triangles *lu, bool upper, int32_t i, const spi_kept *kept)
+{
+    const int width = lu->blocks.width;
+    memcpy(spi_factor_row(lu, width, upper, i).val, kept->val,
+           (size_t)(kept->length * width * width) * sizeof *kept->val);
 }
 
 static void eliminate_run(const spi_factors *self, const spi_factor_plan *plan, worker *w,
@@ -55,8 +61,8 @@ static void eliminate_run(const spi_factors *self, const spi_factor_plan *plan, 
 {
     spi_elimination *e = &w->e;
     const int64_t *start = e->a->pattern.start;
-    /* A debt of a hundredth of the run's own blocks makes the tolerance e times as large. */
-    const double scale = 0.01 * (double)(start[end] - start[first]) + ROW_ROOM;
+    /* A debt of so many blocks makes the tolerance e times as large. */
+    const double scale = 0.002 * (double)(start[end] - start[first]) + 16;
     if (plan->consumes)
         w->spent.next = spi_block(e->a, start[first]);
     for (int32_t i = first; i < end && w->sound; i++) {
@@ -67,8 +73,14 @@ static void eliminate_run(const spi_factors *self, const spi_factor_plan *plan, 
         w->sound = self->kernels->eliminate(e, i);
         w->spent.end = spi_block(e->a, start[i + 1]);
         w->products += (double)e->lower.length * e->upper.length;
-        w->sound &= store(w, &e->lower, &w->lower, &self->lu.lower[i]) &&
-                    store(w, &e->upper, &w->upper, &self->lu.upper[i]);
+        w->blocks += e->lower.length + e->upper.length;
+        if (self->lu.lower) {
+            w->sound &= store(w, &e->lower, &w->lower, &self->lu.lower[i]) &&
+                        store(w, &e->upper, &w->upper, &self->lu.upper[i]);
+        } else {
+            store_in_place(&self->lu, false, i, &e->lower);
+            store_in_place(&self->lu, true, i, &e->upper);
+        }
     }
 }
 
@@ -86,25 +98,42 @@ static void equip(spi_pool *pool, int32_t longest, spi_elimination *e)
     e->upper = (spi_kept){0, SPI_NEW(pool, int32_t, e->capacity), SPI_ZEROS(pool, float, values)};
 }
 
+static sp_status allocate(spi_factors *self, const spi_factor_plan *plan)
+{
+    spi_triangles *lu = &self->lu;
+    spi_pool_free(&self->pool);
+    *lu = (spi_triangles){*plan->model.a, plan->diagonal};
+    if (plan->model.tolerance == 0)
+        return plan->consumes ? SP_STATUS_OK : spi_blocks_allocate(&self->pool, &lu->blocks);
+    lu->lower = SPI_NEW(&self->pool, spi_packed_row, lu->blocks.pattern.rows);
+    lu->upper = SPI_NEW(&self->pool, spi_packed_row, lu->blocks.pattern.rows);
+    return spi_pool_status(&self->pool);
+}
+
+double spi_packing_bytes(int width, double rows, double blocks)
+{
+    const double padding = width % 4 == 0 ? 64 : 0, slack = 0.25 * 4 * width * width;
+    return 2 * (sizeof(spi_packed_row) + padding / 2) * rows + (4 + slack) * blocks;
+}
+
 sp_status spi_factors_compute(spi_factors *self, const spi_factor_plan *plan, bool *sound)
 {
     SPI_SCRATCH(scratch);
     const spi_csr *pattern = &plan->model.a->pattern;
     const int parts = self->phases->parts;
-    spi_pool_free(&self->pool);
-    self->lu = (spi_triangles){plan->model.a->width, pattern->rows,
-                               SPI_NEW(&self->pool, spi_block_row, pattern->rows),
-                               SPI_NEW(&self->pool, spi_block_row, pattern->rows)};
+    const int64_t values = spi_csr_count(pattern) * plan->model.a->width * plan->model.a->width;
+    SPI_TRY(allocate(self, plan));
     int32_t longest = 0;
     for (int32_t i = 0; i < pattern->rows; i++)
         longest = SPI_MAX(longest, (int32_t)(pattern->start[i + 1] - pattern->start[i]));
     worker *workers = SPI_NEW(&scratch, worker, parts);
     for (int part = 0; workers && part < parts; part++) {
-        workers[part] = (worker){plan->model, .sound = true};
+        workers[part] = (worker){
+            plan->model, .piece_size = SPI_MIN(PIECE, values / FEWEST_PIECES / parts / 16 * 16),
+            .sound = true};
         workers[part].e.lu = &self->lu;
         equip(&scratch, longest, &workers[part].e);
     }
-    SPI_TRY(spi_pool_status(&self->pool));
     SPI_TRY(spi_pool_status(&scratch));
 
     *sound = true;
@@ -129,7 +158,7 @@ sp_status spi_factors_compute(spi_factors *self, const spi_factor_plan *plan, bo
 /* x[j] -= block' x[i], for the blocks of row i from the `first` on. */
 static void scatter_row(int64_t width, spi_block_row row, int64_t first, int64_t i, double *x)
 {
-    const int32_t *col = spi_row_columns(row, (int)width);
+    const int32_t *col = row.col;
     for (int64_t p = first; p < row.length; p++)
         for (int c = 0; c < width; c++)
             for (int r = 0; r < width; r++)
@@ -138,17 +167,18 @@ static void scatter_row(int64_t width, spi_block_row row, int64_t first, int64_t
 
 static void solve_transposed(const spi_triangles *lu, double *x)
 {
-    const int64_t width = lu->width;
-    for (int64_t i = 0; i < lu->rows; i++) {
+    const int64_t width = lu->blocks.width;
+    for (int64_t i = 0; i < lu->blocks.pattern.rows; i++) {
+        const spi_block_row upper = spi_factor_row(lu, (int)width, true, i);
         double solved[SPI_WIDEST_BLOCK] = {0};
         for (int c = 0; c < width; c++)
             for (int r = 0; r < width; r++)
-                solved[c] += lu->upper[i].val[c * width + r] * x[i * width + r];
+                solved[c] += upper.val[c * width + r] * x[i * width + r];
         memcpy(x + i * width, solved, (size_t)width * sizeof *x);
-        scatter_row(width, lu->upper[i], 1, i, x);
+        scatter_row(width, upper, 1, i, x);
     }
-    for (int64_t i = lu->rows - 1; i >= 0; i--)
-        scatter_row(width, lu->lower[i], 0, i, x);
+    for (int64_t i = lu->blocks.pattern.rows - 1; i >= 0; i--)
+        scatter_row(width, spi_factor_row(lu, (int)width, false, i), 0, i, x);
 }
 
 void spi_factors_solve(const spi_factors *self, const double *b, double *x, bool transpose)
@@ -156,7 +186,7 @@ void spi_factors_solve(const spi_factors *self, const double *b, double *x, bool
     const spi_triangles *lu = &self->lu;
     const int phases = self->phases->phases, parts = self->phases->parts;
     if (transpose) {
-        memmove(x, b, (size_t)lu->rows * (size_t)lu->width * sizeof *x);
+        memmove(x, b, (size_t)lu->blocks.pattern.rows * (size_t)lu->blocks.width * sizeof *x);
         solve_transposed(lu, x);
         return;
     }

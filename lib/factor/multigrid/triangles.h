@@ -9,7 +9,6 @@
 typedef struct {
     int phases, parts;
     int32_t *start;
-    int32_t *serial; /* the rows in the order that one thread would have given them */
 } spi_phases;
 
 typedef struct {
@@ -21,10 +20,14 @@ typedef struct {
 } spi_factors;
 
 typedef struct {
-    spi_elimination model; /* its matrix, diagonal, reach, tolerance and compensation */
-    double most_fill;      /* the tolerance rises to keep the blocks to this multiple of a's */
-    bool consumes;         /* the matrix is needed no more, and its memory may hold the factors */
+    spi_elimination model;   /* its matrix, diagonal, reach, tolerance and compensation */
+    double most_fill;        /* the tolerance rises to keep the blocks to this multiple of a's */
+    bool consumes;           /* the matrix is needed no more, and its memory may hold the factors */
+    const int64_t *diagonal; /* where that of each row of the matrix stands */
 } spi_factor_plan;
+
+/* What factors with a tolerance take beside the values of their blocks, at most. */
+double spi_packing_bytes(int width, double rows, double blocks);
 
 /* Replaces the factors. *sound is false if a pivot was singular. */
 sp_status spi_factors_compute(spi_factors *self, const spi_factor_plan *plan, bool *sound);

@@ -2,6 +2,7 @@
 
 #include "petsc/ranks/terms.h"
 #include "prec/operands.h"
+#include "system/character.h"
 
 /* A subdomain with fewer unknowns would be mostly overlap. */
 #define LEAST_SHARE 4000
@@ -10,6 +11,7 @@ static sp_status create_share(spi_petsc_level *self, const spi_inner_settings *s
                               double beta)
 {
     const spi_saddle *saddle = self->saddle;
+    const bool is_like_a_mass = spi_seems_a_mass(saddle);
     bool idle = true;
     for (int32_t i = saddle->own.first; idle && i < saddle->own.end; i++)
         idle = saddle->fixed[i] && !saddle->is_pressure[i];
@@ -21,6 +23,7 @@ static sp_status create_share(spi_petsc_level *self, const spi_inner_settings *s
         shift[i] = saddle->is_pressure[i] ? beta * saddle->weight[i] : 0;
     spi_stage stage = spi_whole_stage(saddle);
     stage.shift = shift;
+    stage.is_like_a_mass = is_like_a_mass;
     return spi_share_create(&stage, settings, self->depth > 0, saddle->own.first,
                             saddle->own.end - saddle->own.first, &self->share);
 }
