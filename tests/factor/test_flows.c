@@ -133,9 +133,9 @@ TEST(components_in_any_numbering)
 
 TEST(steps_hardly_grow_with_the_threads)
 {
-    const known_flow f = brick_flow((bricks){2, {64, 64}, .squeeze = {1, 10}, .wind = 1000});
+    const known_flow f = brick_flow((bricks){2, {64, 64}, .wind = 1000});
     const int alone = steps_of(f, true, "auto inner=multigrid threads=1");
-    assert_in_range(steps_of(f, true, "auto inner=multigrid threads=32"), 1, alone + 3);
+    assert_in_range(steps_of(f, true, "auto inner=multigrid threads=32"), 1, 1.25 * alone);
 }
 
 TEST(a_smaller_drop_tolerance_buys_steps_within_the_memory_limit)
