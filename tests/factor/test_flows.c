@@ -49,6 +49,7 @@ TEST(discontinuous_pressures_across_a_jump)
                                  true, "auto inner=multigrid threads=2"),
                         1, 20);
     EXPECT_STEPS(18, 2, {48, 48}, LINEAR);
+    EXPECT_STEPS(30, 2, {48, 48}, LINEAR, .wind = 300, .closed = true);
     EXPECT_STEPS(18, 3, {7, 7, 7}, LINEAR, .laplacian = true);
 }
 
