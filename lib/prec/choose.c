@@ -11,6 +11,8 @@
  * core, or less than PREFERENCE times as long as a multilevel method. */
 #define CHEAP 0.1
 #define PREFERENCE 1.15
+/* A forecast is mostly right within this factor. */
+#define FORECAST_ERROR 2
 
 /* The whole shifted system under multigrid. Stiff inclusions move as rigid bodies, which aggregates
  * cannot, so with jumps in A the first coarse level is factored. */
@@ -149,7 +151,7 @@ static sp_status add_approximations(const spi_request *request, bool last_hope, 
     const int inner = spi_spec_word(&request->spec, SPI_INNER);
     const bool is_free = inner == SPI_INNER_AUTO && !spi_spec_asks_for_double(&request->spec),
                levels = is_free || spi_inner_can(inner, SPI_HAS_LEVELS),
-               blocks = saddle->zero_diagonals == 0 || !saddle->border;
+               blocks = saddle->zero_diagonals == 0 || last_hope;
     char coarse[64] = "", stronger[128] = "";
     spi_append(coarse, sizeof coarse, "coarse_size=%.0f",
                ceil(FIRST_COARSE_SHARE * (double)saddle->own.total));
@@ -187,7 +189,8 @@ static sp_status prefer_approximations(const spi_request *request, const spi_for
     else
         spi_append(lower.reason, sizeof lower.reason, "or %.2g times as long as iterating",
                    forecast->direct / forecast->multilevel);
-    const sp_status status = add_approximations(request, too_large, limit, &lower, &rung);
+    const bool may_not_fit = FORECAST_ERROR * forecast->bytes > limit;
+    const sp_status status = add_approximations(request, may_not_fit, limit, &lower, &rung);
     if (status != SP_STATUS_OK || !rung) {
         if (lower.remembered > 0)
             spi_append(ladder->reason, sizeof ladder->reason,
@@ -229,7 +232,7 @@ static sp_status plan_automatic(const spi_request *request, spi_ladder *ladder, 
     spi_forecast forecast = {0};
     if (has_choice)
         SPI_TRY(spi_model_forecast(request, &forecast));
-    const bool seemed_cheap = !has_choice || is_cheap(&forecast, 2, limit);
+    const bool seemed_cheap = !has_choice || is_cheap(&forecast, FORECAST_ERROR, limit);
     if (!seemed_cheap)
         SPI_TRY(prefer_approximations(request, &forecast, limit, ladder, first));
     if (*first)
