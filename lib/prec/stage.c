@@ -158,7 +158,9 @@ static sp_status describe_rows(const spi_operands *operands, const spi_step *ste
     const bool paired = step->m.A != 0 || step->m.H != 0 || step->m.S != 0;
     spi_stage whole = spi_whole_stage(saddle);
     whole.node = paired ? whole.node : NULL;
-    whole.is_like_a_mass = step->target >= 0 && step->source >= 0 && spi_seems_a_mass(saddle);
+    /* A rank builds the stage of its subdomain alone, and cannot ask the others. */
+    whole.is_like_a_mass =
+        step->target >= 0 && step->source >= 0 && !saddle->ranks && spi_seems_a_mass(saddle);
     whole.has_null_velocities = saddle->has_null_velocities && step->target >= 0;
     whole.has_null_space =
         whole.has_null_velocities || (null->rows > 0 && spi_may_be_singular(step));
