@@ -126,7 +126,7 @@ static void expect_multigrid(const char *name, bricks options)
 
 TEST(hard_flows_stay_multigrid)
 {
-    expect_multigrid("flat cells", (bricks){2, {24, 24}, .squeeze = {1, 100}});
+    expect_multigrid("flat cells", (bricks){2, {24, 24}, .squeeze = {100, 1}});
     expect_multigrid("a wind", (bricks){2, {24, 24}, .wind = 300});
     expect_multigrid("a penalty", (bricks){2, {24, 24}, .penalty = 1e6});
     expect_multigrid("linear pressures", (bricks){2, {24, 24}, LINEAR});
