@@ -59,7 +59,7 @@ sources = backend_sources + files(
   'factor/static/solve.c', 'factor/static/static.c', 'factor/static/symbolic.c',
   'factor/static/tree.c',
   'factor/multigrid/aggregate.c', 'factor/multigrid/blocks.c', 'factor/multigrid/cells.c',
-  'factor/multigrid/corners.c', 'factor/multigrid/cycle.c', 'factor/multigrid/exchange.c',
+  'factor/multigrid/coarsest.c', 'factor/multigrid/terms.c', 'factor/multigrid/corners.c', 'factor/multigrid/cycle.c', 'factor/multigrid/exchange.c',
   'factor/multigrid/galerkin.c', 'factor/multigrid/hierarchy.c', 'factor/multigrid/layout.c',
   'factor/multigrid/linear.c', 'factor/multigrid/loose.c', 'factor/multigrid/multigrid.c',
   'factor/multigrid/penalties.c', 'factor/multigrid/phases.c', 'factor/multigrid/settle.c',

@@ -75,8 +75,10 @@ typedef struct {
 /* Of one level of multigrid. */
 typedef struct {
     double unknowns, entries;
-    const char *smoother;
+    const char *smoother; /* or SPI_FACTORED */
 } spi_level_facts;
+
+#define SPI_FACTORED "factored"
 
 /* x[k] = factor inverse(matrix) b[k] for k < count, or with its transpose. x[k] may be b[k]. */
 typedef struct {

@@ -13,7 +13,8 @@ typedef struct {
 typedef struct {
     spi_share *share;
     int32_t longest;
-    entry *of_ghosts; /* `longest` for each */
+    entry *of_ghosts;        /* `longest` for each */
+    int32_t copied, *shared; /* the owned unknowns that are another rank's ghosts */
 } exchange;
 
 static int ascending(const void *a, const void *b)
@@ -62,119 +63,153 @@ static void spread_nameless(const spi_share *share)
 
 static entry *ghost_row(const exchange *x, int32_t i)
 {
-    return x->of_ghosts + (int64_t)(i < x->share->first ? i : i - x->share->owned) * x->longest;
+    const spi_run own = x->share->ranks->own;
+    return x->of_ghosts + (int64_t)(i < own.first ? i : i - (own.end - own.first)) * x->longest;
 }
 
-/* The k-th entry in the row of unknown i. */
-static entry entry_of(const exchange *x, int32_t i, int32_t k)
+/* The k-th entry in the row of the owned unknown i. */
+static entry entry_of(const spi_share *share, int32_t i, int32_t k)
 {
-    const spi_share *share = x->share;
     const spi_transfer *p = interpolation_of(share);
-    const int32_t at = share->local.hierarchy->place[i];
-    const int64_t e = p->pattern.start[at / p->width] + k;
-    if (share->local.hierarchy->foreign[at])
-        return ghost_row(x, i)[k];
-    return e < p->pattern.start[at / p->width + 1]
-               ? (entry){share->name[p->pattern.col[e]], p->weight[e * p->width + at % p->width]}
-               : (entry){-1};
+    const int32_t at = share->local.hierarchy->place[i], v = at / p->width;
+    const int64_t e = p->pattern.start[v] + k;
+    const float weight = e < p->pattern.start[v + 1] ? p->weight[e * p->width + at % p->width] : 0;
+    return (entry){weight != 0 ? share->name[p->pattern.col[e]] : -1, weight};
 }
 
-static void fetch_entries(const exchange *x, const spi_ranks *ranks, int32_t k)
+static void list_shared(exchange *x)
 {
+    const spi_ranks *ranks = x->share->ranks;
+    for (int32_t i = 0; i < ranks->size; i++)
+        ranks->room[i] = !spi_within(ranks->own, i);
+    spi_collect(ranks, SPI_SUM, ranks->room);
+    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
+        if (ranks->room[i] > 0)
+            x->shared[x->copied++] = i;
+}
+
+static void fetch_entries(const exchange *x, int32_t k)
+{
+    const spi_ranks *ranks = x->share->ranks;
     for (int weights = 0; weights < 2; weights++) {
-        for (int32_t i = ranks->own.first; i < ranks->own.end; i++) {
-            const entry own = x->share ? entry_of(x, i, k) : (entry){-1};
-            ranks->room[i] = weights ? own.weight : own.weight != 0 ? (double)own.name : -1;
+        for (int32_t q = 0; q < x->copied; q++) {
+            const entry own = entry_of(x->share, x->shared[q], k);
+            ranks->room[x->shared[q]] = weights ? own.weight : (double)own.name;
         }
         spi_fetch(ranks, ranks->room);
-        for (int32_t i = 0; x->share && i < ranks->size; i++)
-            if (!spi_within(ranks->own, i) && weights)
+        for (int32_t i = 0; i < ranks->size; i++)
+            if (spi_within(ranks->own, i))
+                i = ranks->own.end - 1;
+            else if (weights)
                 ghost_row(x, i)[k].weight = (float)ranks->room[i];
-            else if (!spi_within(ranks->own, i))
+            else
                 ghost_row(x, i)[k].name = (int64_t)ranks->room[i];
     }
 }
 
-/* Joins the rows of the unknowns of node v, and returns the length. `weight` may be NULL. */
-static int64_t join_rows(const exchange *x, int64_t v, int64_t *name, float *weight)
+/* The new interpolation, as it grows by rows. */
+typedef struct {
+    spi_transfer p;
+    int64_t *name;
+    int32_t *column; /* of each old one, or -1 */
+    int64_t *entry;  /* 1 + the latest in each column */
+} joining;
+
+static void add_weight(const joining *j, int32_t v, int32_t column, int slot, float weight)
+{
+    const spi_csr *pattern = &j->p.pattern;
+    if (column < 0)
+        return;
+    if (j->entry[column] <= pattern->start[v]) {
+        pattern->col[pattern->start[v + 1]++] = column;
+        j->entry[column] = pattern->start[v + 1];
+    }
+    j->p.weight[(j->entry[column] - 1) * j->p.width + slot] += weight;
+}
+
+/* Joins the rows of the unknowns of node v. */
+static void join_rows(const exchange *x, const joining *j, int32_t v)
 {
     const spi_hierarchy *hierarchy = x->share->local.hierarchy;
+    const spi_transfer *old = interpolation_of(x->share);
     const int64_t width = hierarchy->width;
-    int64_t length = 0;
-    for (int s = 0; s < width; s++)
-        for (int32_t k = 0, i = hierarchy->unknown[v * width + s]; i >= 0 && k < x->longest; k++) {
-            const entry e = entry_of(x, i, k);
-            int64_t at = 0;
-            if (e.name < 0)
-                continue;
-            while (at < length && name[at] != e.name)
-                at++;
-            name[at] = e.name;
-            length += at == length;
-            if (weight)
-                weight[at * width + s] += e.weight;
+    j->p.pattern.start[v + 1] = j->p.pattern.start[v];
+    for (int s = 0; s < width; s++) {
+        const int32_t i = hierarchy->unknown[v * width + s];
+        if (!hierarchy->foreign[v * width + s])
+            for (int64_t e = old->pattern.start[v]; e < old->pattern.start[v + 1]; e++)
+                add_weight(j, v, j->column[old->pattern.col[e]], s, old->weight[e * width + s]);
+        else if (i >= 0)
+            for (const entry *e = ghost_row(x, i); e < ghost_row(x, i) + x->longest; e++)
+                if (e->name >= 0)
+                    add_weight(j, v, spi_find_name(j->p.pattern.cols, j->name, e->name), s,
+                               e->weight);
+    }
+}
+
+static void drop_unused_columns(joining *j)
+{
+    spi_csr *pattern = &j->p.pattern;
+    int32_t count = 0;
+    for (int32_t c = 0; c < pattern->cols; c++)
+        if (j->entry[c] > 0) {
+            j->name[count] = j->name[c];
+            j->entry[c] = count++;
         }
-    return length;
+    for (int64_t e = 0; e < spi_csr_count(pattern); e++)
+        pattern->col[e] = (int32_t)j->entry[pattern->col[e]];
+    pattern->cols = count;
 }
 
 /* Replaces the interpolation, and the names of its columns. */
-static sp_status rebuild(const exchange *x)
+static sp_status rebuild(const exchange *x, int64_t ghost_entries)
 {
     spi_share *share = x->share;
     spi_hierarchy *hierarchy = share->local.hierarchy;
+    spi_pool *pool = &hierarchy->base.pool, *scratch = &share->local.scratch;
     const spi_csr *old = &interpolation_of(share)->pattern;
-    const int64_t width = hierarchy->width,
-                  ghost_entries =
-                      (int64_t)(share->local.base.stage.a->rows - share->owned) * x->longest;
-    int64_t *name = SPI_GROW(&share->local.scratch, int64_t, share->name, old->cols,
-                             old->cols + ghost_entries),
-            *row = SPI_NEW(&share->local.scratch, int64_t, width * x->longest), listed = old->cols;
-    SPI_TRY(spi_pool_status(&share->local.scratch));
+    joining j = {{.width = hierarchy->width},
+                 SPI_GROW(scratch, int64_t, share->name, old->cols, old->cols + ghost_entries),
+                 SPI_NEW(scratch, int32_t, old->cols)};
+    SPI_TRY(spi_pool_status(scratch));
+    int64_t listed = old->cols;
     for (int64_t e = 0; e < ghost_entries; e++)
         if (x->of_ghosts[e].name >= 0)
-            name[listed++] = x->of_ghosts[e].name;
-    spi_transfer p = {.width = hierarchy->width};
-    SPI_TRY(
-        spi_csr_begin(&hierarchy->base.pool, old->rows, spi_sort_names(listed, name), &p.pattern));
+            j.name[listed++] = x->of_ghosts[e].name;
+    const int64_t most = spi_csr_count(old) + listed - old->cols;
+    SPI_TRY(spi_csr_begin(pool, old->rows, spi_sort_names(listed, j.name), &j.p.pattern));
+    j.p.pattern.col = SPI_NEW(pool, int32_t, most);
+    j.p.weight = SPI_ZEROS(pool, float, most * hierarchy->width + SPI_BLOCK_SLACK);
+    j.entry = SPI_ZEROS(scratch, int64_t, j.p.pattern.cols);
+    SPI_TRY(spi_pool_status(pool));
+    SPI_TRY(spi_pool_status(scratch));
+    for (int32_t c = 0; c < old->cols; c++)
+        j.column[c] = spi_find_name(j.p.pattern.cols, j.name, share->name[c]);
     for (int32_t v = 0; v < old->rows; v++)
-        p.pattern.start[v + 1] = join_rows(x, v, row, NULL);
-    SPI_TRY(spi_pattern_reserve(&hierarchy->base.pool, &p.pattern));
-    p.weight = SPI_ZEROS(&hierarchy->base.pool, float,
-                         spi_csr_count(&p.pattern) * width + SPI_BLOCK_SLACK);
-    int32_t *used = SPI_ZEROS(&share->local.scratch, int32_t, p.pattern.cols), count = 0;
-    SPI_TRY(spi_pool_status(&hierarchy->base.pool));
-    SPI_TRY(spi_pool_status(&share->local.scratch));
-    for (int32_t v = 0; v < old->rows; v++)
-        for (int64_t e = join_rows(x, v, row, p.weight + p.pattern.start[v] * width) - 1; e >= 0;
-             e--)
-            used[p.pattern.col[p.pattern.start[v] + e] =
-                     spi_find_name(p.pattern.cols, name, row[e])] = 1;
-    for (int32_t c = 0; c < p.pattern.cols; c++)
-        if (used[c])
-            name[used[c] = count++] = name[c];
-    for (int64_t e = 0; e < spi_csr_count(&p.pattern); e++)
-        p.pattern.col[e] = used[p.pattern.col[e]];
-    p.pattern.cols = count;
-    hierarchy->grid[0].interpolation = p;
-    share->name = name;
+        join_rows(x, &j, v);
+    drop_unused_columns(&j);
+    hierarchy->grid[0].interpolation = j.p;
+    share->name = j.name;
     return SP_STATUS_OK;
 }
 
-sp_status spi_share_exchange(spi_share *share, const spi_ranks *ranks)
+sp_status spi_share_exchange(spi_share *share)
 {
+    SPI_SCRATCH(scratch);
+    const spi_ranks *ranks = share->ranks;
+    const spi_csr *p = &interpolation_of(share)->pattern;
+    const int32_t owned = ranks->own.end - ranks->own.first;
     exchange x = {share};
-    for (int32_t v = 0; share && v < interpolation_of(share)->pattern.rows; v++) {
-        const int64_t *start = interpolation_of(share)->pattern.start + v;
-        x.longest = SPI_MAX(x.longest, (int32_t)(start[1] - start[0]));
-    }
+    for (int32_t v = 0; v < p->rows; v++)
+        x.longest = SPI_MAX(x.longest, (int32_t)(p->start[v + 1] - p->start[v]));
     x.longest = (int32_t)spi_maximum(ranks, x.longest);
-    if (share) {
-        spread_nameless(share);
-        x.of_ghosts = SPI_NEW(&share->local.scratch, entry,
-                              (int64_t)(ranks->size - share->owned) * x.longest);
-    }
-    SPI_TRY(spi_agree(ranks, share ? spi_pool_status(&share->local.scratch) : SP_STATUS_OK));
+    const int64_t ghost_entries = (int64_t)(ranks->size - owned) * x.longest;
+    x.of_ghosts = SPI_NEW(&scratch, entry, ghost_entries);
+    x.shared = SPI_NEW(&scratch, int32_t, owned);
+    SPI_TRY(spi_agree(ranks, spi_pool_status(&scratch)));
+    spread_nameless(share);
+    list_shared(&x);
     for (int32_t k = 0; k < x.longest; k++)
-        fetch_entries(&x, ranks, k);
-    return spi_agree(ranks, share ? rebuild(&x) : SP_STATUS_OK);
+        fetch_entries(&x, k);
+    return spi_agree(ranks, rebuild(&x, ghost_entries));
 }

@@ -2,6 +2,8 @@
  * serve the later ones. */
 #include "factor/multigrid/multigrid.h"
 
+#include "core/parallel.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -9,9 +11,8 @@
  * multiple of the root of the stage's entries, where that is a tenth of the rest of a set-up. */
 #define COARSEST 2.5
 
-/* Orders the nodes of `graph` as those of a new level. */
-static sp_status add_grid(spi_multigrid *self, const spi_csr *graph, const int16_t *kind,
-                          const int8_t *late, int32_t *order, int32_t *place)
+sp_status spi_hierarchy_add_grid(spi_multigrid *self, const spi_csr *graph, const int16_t *kind,
+                                 const int8_t *late, int32_t *order, int32_t *place)
 {
     spi_hierarchy *hierarchy = self->hierarchy;
     const int threads = self->base.settings.threads;
@@ -52,23 +53,33 @@ static sp_status place_unknowns(spi_hierarchy *hierarchy, const spi_stage *stage
     return SP_STATUS_OK;
 }
 
-/* Carries the weights from the host's units to those of the two levels. A coarse unknown gets the
- * unit in which its largest weight is 1. */
-static void scale_weights(const spi_grid *fine, const spi_grid *coarse)
+/* A coarse unknown gets the unit in which its largest weight is 1. */
+static void find_units(const spi_grid *fine, const spi_grid *coarse)
 {
     const spi_transfer *p = &fine->interpolation;
     const int64_t width = p->width;
-    for (int pass = 0; pass < 2; pass++)
-        for (int32_t i = 0; i < p->pattern.rows; i++)
-            for (int64_t e = p->pattern.start[i]; e < p->pattern.start[i + 1]; e++)
-                for (int s = 0; s < width; s++) {
-                    const double weight = p->weight[e * width + s] * fine->constant[i * width + s];
-                    double *unit = &coarse->constant[p->pattern.col[e] * width + s];
-                    if (pass == 0)
-                        *unit = SPI_MAX(*unit, fabs(weight));
-                    else
-                        p->weight[e * width + s] = (float)(weight == 0 ? 0 : weight / *unit);
-                }
+    for (int32_t i = 0; i < p->pattern.rows; i++)
+        for (int64_t e = p->pattern.start[i]; e < p->pattern.start[i + 1]; e++)
+            for (int s = 0; s < width; s++) {
+                const double weight = p->weight[e * width + s] * fine->constant[i * width + s];
+                double *unit = &coarse->constant[p->pattern.col[e] * width + s];
+                *unit = SPI_MAX(*unit, fabs(weight));
+            }
+}
+
+/* Carries the weights from the host's units to those of the two levels. */
+static void scale_weights(const spi_grid *fine, const spi_grid *coarse, int threads)
+{
+    const spi_transfer *p = &fine->interpolation;
+    const int64_t width = p->width;
+    SPI_PARALLEL_FOR(spi_threads_for(threads, spi_csr_count(&p->pattern)))
+    for (int32_t i = 0; i < p->pattern.rows; i++)
+        for (int64_t e = p->pattern.start[i]; e < p->pattern.start[i + 1]; e++)
+            for (int s = 0; s < width; s++) {
+                const double weight = p->weight[e * width + s] * fine->constant[i * width + s],
+                             unit = coarse->constant[p->pattern.col[e] * width + s];
+                p->weight[e * width + s] = (float)(weight == 0 ? 0 : weight / unit);
+            }
 }
 
 static void drop_foreign_equations(const spi_transfer *r, const int8_t *foreign)
@@ -96,13 +107,22 @@ sp_status spi_hierarchy_descend(spi_pool *order_pool, spi_multigrid *self, const
     SPI_TRY(spi_transfer_transpose(&scratch, &(spi_transfer){*p, 1, NULL}, &transposed));
     SPI_TRY(spi_pattern_product(pool, &fine->pattern, p, threads, &fine->product));
     SPI_TRY(spi_pattern_product(&scratch, &transposed.pattern, &fine->product, threads, &graph));
-    SPI_TRY(add_grid(self, &graph, kind, NULL, *order, place));
+    SPI_TRY(spi_hierarchy_add_grid(self, &graph, kind, NULL, *order, place));
     for (int64_t e = 0; e < spi_csr_count(p); e++)
         p->col[e] = place[p->col[e]];
     for (int64_t e = 0; e < spi_csr_count(&fine->product); e++)
         fine->product.col[e] = place[fine->product.col[e]];
-    scale_weights(fine, fine + 1);
-    SPI_TRY(spi_transfer_transpose(pool, &fine->interpolation, &fine->restriction));
+    find_units(fine, fine + 1);
+    return SP_STATUS_OK;
+}
+
+sp_status spi_hierarchy_connect(spi_multigrid *self)
+{
+    spi_hierarchy *hierarchy = self->hierarchy;
+    spi_grid *fine = &hierarchy->grid[hierarchy->levels - 2];
+    scale_weights(fine, fine + 1, self->base.settings.threads);
+    SPI_TRY(
+        spi_transfer_transpose(&hierarchy->base.pool, &fine->interpolation, &fine->restriction));
     if (hierarchy->foreign)
         drop_foreign_equations(&fine->restriction, hierarchy->foreign);
     return spi_level_compute(self, hierarchy->levels - 1);
@@ -131,7 +151,7 @@ sp_status spi_hierarchy_begin(spi_multigrid *self)
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t q = 0; late && q < layout.owners.cols; q++)
         late[layout.vertex[q]] = 1;
-    SPI_TRY(add_grid(self, &layout.graph, layout.kind, late, order, place));
+    SPI_TRY(spi_hierarchy_add_grid(self, &layout.graph, layout.kind, late, order, place));
     SPI_TRY(place_unknowns(hierarchy, stage, &layout, place));
     SPI_TRY(spi_level_compute(self, 0));
     spi_grid *grid = &hierarchy->grid[0];
@@ -184,7 +204,7 @@ sp_status spi_hierarchy_aggregate(spi_pool *pool, const spi_multigrid *self,
     const spi_hierarchy *hierarchy = self->hierarchy;
     const int level = hierarchy->levels - 1;
     const spi_grid *grid = &hierarchy->grid[level];
-    if (level == 0 && hierarchy->saddle)
+    if (hierarchy->depth + level == 0 && hierarchy->saddle)
         spi_find_penalised_nodes(self);
     if (grid->to_vertices)
         SPI_TRY(spi_find_tight_nodes(self));
@@ -224,16 +244,17 @@ static sp_status coarsen(spi_multigrid *self)
     SPI_TRY(spi_hierarchy_aggregate(&scratch, self, &aggregates));
     SPI_TRY(spi_hierarchy_interpolate(self, &aggregates));
     hierarchy->smooths_last = p->cols == 0;
+    if (hierarchy->smooths_last)
+        return SP_STATUS_OK;
     int16_t *kind = SPI_ZEROS(&scratch, int16_t, p->cols);
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t i = 0; i < p->rows; i++)
         if (aggregates.of_node[i] >= 0)
-            kind[vertices + aggregates.of_node[i]] =
-                (int16_t)(grid->kind[i] == SPI_LOOSE ? SPI_STRAND : grid->kind[i]);
-        else if (grid->kind[i] == SPI_KEPT_VERTEX)
-            kind[p->col[p->start[i]]] = SPI_KEPT;
-    return hierarchy->smooths_last ? SP_STATUS_OK
-                                   : spi_hierarchy_descend(&scratch, self, kind, &order);
+            kind[vertices + aggregates.of_node[i]] = spi_coarse_kind(grid->kind[i]);
+        else if (spi_is_vertex(grid->kind[i]))
+            kind[p->col[p->start[i]]] = spi_coarse_kind(grid->kind[i]);
+    SPI_TRY(spi_hierarchy_descend(&scratch, self, kind, &order));
+    return spi_hierarchy_connect(self);
 }
 
 static double coarsenable_slots(const spi_hierarchy *hierarchy, const spi_grid *grid)

@@ -83,7 +83,7 @@ sp_status spi_find_tight_nodes(const spi_multigrid *self)
                           relax(&r, sweep, sweep < HELD_SWEEPS, start[part], start[part + 1]));
         }
     for (int32_t i = 0; i < nodes; i++)
-        if (grid->kind[i] == SPI_VERTEX || grid->kind[i] == SPI_KEPT_VERTEX)
+        if (spi_is_vertex(grid->kind[i]))
             at_vertex[owners->col[owners->start[i]]] = r.x[i];
     for (int32_t i = 0; i < nodes; i++) {
         float excess = 0;

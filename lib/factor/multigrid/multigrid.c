@@ -1,12 +1,9 @@
-/* The inner solver `multigrid`: one cycle, with the static solver on the coarsest level. */
+/* The inner solver `multigrid`: one cycle. */
 #include "factor/multigrid/multigrid.h"
 
 #include "core/parallel.h"
 
 #include <math.h>
-
-/* A coarsest level that may be singular is shifted by a little more than its entries' round-off. */
-#define SINGULAR_SHIFT 1e-6
 
 /* The weights belong to the signs and the fields, as well as to the pattern. */
 static uint64_t hierarchy_key(const spi_inner *inner)
@@ -67,52 +64,19 @@ static sp_status find_hierarchy(spi_multigrid *self)
     return status;
 }
 
-/* The coarsest level as a stage of its own, equilibrated. */
-static sp_status create_coarse(spi_multigrid *self)
+sp_status spi_level_allocate_vectors(spi_multigrid *self, int level)
 {
     const spi_hierarchy *hierarchy = self->hierarchy;
-    const int last = hierarchy->levels - 1, width = hierarchy->width;
-    const spi_blocks *a = &self->level[last].matrix;
-    const int32_t n = a->pattern.rows * width;
+    const int64_t size = (int64_t)hierarchy->grid[level].pattern.rows * hierarchy->width;
     spi_pool *pool = &self->base.pool;
-    spi_csr *k = &self->coarse_matrix;
-    double *shift = SPI_ZEROS(pool, double, n), *scale = SPI_NEW(pool, double, n);
-    int32_t *node = SPI_NEW(pool, int32_t, n);
-    int8_t *is_pressure = SPI_NEW(pool, int8_t, n);
-    SPI_TRY(spi_csr_begin(pool, n, n, k));
-    for (int32_t i = 0; i < n; i++)
-        k->start[i + 1] = (a->pattern.start[i / width + 1] - a->pattern.start[i / width]) * width;
-    SPI_TRY(spi_csr_reserve(pool, k));
-    const double relative = hierarchy->saddle                 ? SPI_COARSEST_SHIFT
-                            : self->base.stage.has_null_space ? SINGULAR_SHIFT
-                                                              : 0;
-    for (int32_t i = 0; i < n; i++) {
-        const int32_t v = i / width, slot = i % width;
-        for (int64_t p = a->pattern.start[v], q = k->start[i]; p < a->pattern.start[v + 1]; p++)
-            for (int c = 0; c < width; c++, q++) {
-                k->col[q] = a->pattern.col[p] * width + c;
-                k->val[q] = spi_block(a, p)[c * width + slot];
-            }
-        is_pressure[i] = hierarchy->is_pressure[slot];
-        node[i] = v * width;
-        const bool constraint = hierarchy->saddle && is_pressure[i];
-        const double diagonal = spi_csr_at(k, i, i),
-                     weight = fabs(diagonal) +
-                              (constraint ? spi_pressure_weight(self, last, v, slot) : 0);
-        scale[i] = weight > 0 ? 1 / sqrt(weight) : 1;
-        if (hierarchy->grid[last].constant[i] != 0 &&
-            (constraint || !hierarchy->saddle || self->base.stage.has_null_velocities))
-            shift[i] = copysign(constraint ? relative : fmin(relative, SINGULAR_SHIFT),
-                                constraint ? -1 : diagonal) /
-                       (scale[i] * scale[i]);
-    }
-    const spi_stage stage = {k, shift, scale, scale, is_pressure, width > 1 ? node : NULL};
-    spi_inner_settings settings = self->base.settings;
-    settings.single = hierarchy->saddle;
-    return spi_inner_create(&spi_inner_static, &stage, &settings, &self->coarse);
+    spi_level *own = &self->level[level];
+    own->b = SPI_ZEROS(pool, double, size);
+    own->x = SPI_ZEROS(pool, double, size);
+    own->r = spi_smooths_first(hierarchy, level) ? SPI_ZEROS(pool, double, size) : NULL;
+    return spi_pool_status(pool);
 }
 
-void spi_level_add_cost(const spi_multigrid *self, int level, bool both, spi_cost *cost)
+void spi_level_add_cost(const spi_multigrid *self, int level, spi_cost *cost)
 {
     const spi_hierarchy *hierarchy = self->hierarchy;
     const spi_grid *grid = &hierarchy->grid[level];
@@ -121,7 +85,7 @@ void spi_level_add_cost(const spi_multigrid *self, int level, bool both, spi_cos
     const double blocks = (double)spi_csr_count(&grid->pattern),
                  product =
                      level + 1 < hierarchy->levels ? (double)spi_csr_count(&grid->product) : 0;
-    const bool factored = smoother->blocks > 0;
+    const bool factored = smoother->blocks > 0, both = spi_smooths_first(hierarchy, level);
     const double kept = factored ? smoother->blocks : blocks;
     cost->entries += area * kept;
     cost->flops += 2 * area * width * (factored ? smoother->products : blocks * blocks / nodes / 4);
@@ -130,14 +94,21 @@ void spi_level_add_cost(const spi_multigrid *self, int level, bool both, spi_cos
         (4 * area + 4) * ((both ? 2 * kept + blocks : kept) + product) + 100 * width * nodes;
 }
 
+static const char *smoother_name(const spi_multigrid *self, int level)
+{
+    const spi_factors *smoother = &self->level[level].smoother;
+    if (level + 1 == self->hierarchy->levels && !self->hierarchy->smooths_last)
+        return SPI_FACTORED;
+    const bool fills = smoother->blocks > 0 ? smoother->lu.lower != NULL : spi_smoother_fills(self);
+    return fills ? "ILUT" : "ILU(0)";
+}
+
 spi_level_facts spi_level_describe(const spi_multigrid *self, int level)
 {
     const spi_hierarchy *hierarchy = self->hierarchy;
     const spi_grid *grid = &hierarchy->grid[level];
     const int64_t width = hierarchy->width;
-    const spi_factors *smoother = &self->level[level].smoother;
-    const bool fills = smoother->blocks > 0 ? smoother->lu.lower != NULL : spi_smoother_fills(self);
-    spi_level_facts facts = {0, 0, fills ? "ILUT" : "ILU(0)"};
+    spi_level_facts facts = {0, 0, smoother_name(self, level)};
     for (int64_t at = 0; at < grid->pattern.rows * width; at++) {
         const int64_t *start = grid->pattern.start + at / width;
         if (level == 0 && hierarchy->foreign && hierarchy->foreign[at])
@@ -158,7 +129,7 @@ static void total_costs(spi_multigrid *self)
     spi_cost *cost = &self->base.cost;
     *cost = self->coarse ? self->coarse->cost : (spi_cost){0};
     for (int level = 0; level < smoothed_levels(self->hierarchy); level++)
-        spi_level_add_cost(self, level, spi_smooths_first(self->hierarchy, level), cost);
+        spi_level_add_cost(self, level, cost);
     cost->bytes += (double)(self->base.pool.bytes + self->hierarchy->base.pool.bytes);
 }
 
@@ -169,20 +140,14 @@ static sp_status analyse(spi_inner *inner)
     const spi_hierarchy *hierarchy = self->hierarchy;
     self->has_values = true;
     if (!hierarchy->smooths_last)
-        SPI_TRY(create_coarse(self));
+        SPI_TRY(spi_coarsest_create(self));
     for (int level = 0; level < hierarchy->levels; level++) {
-        spi_level *own = &self->level[level];
-        const int64_t size = (int64_t)hierarchy->grid[level].pattern.rows * hierarchy->width;
-        own->b = SPI_NEW(&inner->pool, double, size);
-        own->x = SPI_NEW(&inner->pool, double, size);
-        own->r = spi_smooths_first(hierarchy, level) ? SPI_NEW(&inner->pool, double, size) : NULL;
+        SPI_TRY(spi_level_allocate_vectors(self, level));
         inner->level[level] = spi_level_describe(self, level);
     }
     inner->levels = hierarchy->levels;
-    if (self->coarse)
-        inner->level[inner->levels - 1].smoother = "factored";
     total_costs(self);
-    return spi_pool_status(&inner->pool);
+    return SP_STATUS_OK;
 }
 
 /* The cost is that of factors without fill. 0 if there is no room for more. */
@@ -212,7 +177,7 @@ static sp_status factor(spi_inner *inner)
     const double most_fill = affordable_fill(self);
     for (int level = 0; level < smoothed; level++) {
         SPI_TRY(spi_smoother_factor(self, level, most_fill));
-        inner->level[level].smoother = spi_level_describe(self, level).smoother;
+        inner->level[level].smoother = smoother_name(self, level);
     }
     if (self->coarse)
         SPI_TRY(self->coarse->backend->factor(self->coarse));

@@ -15,17 +15,16 @@
  *   hierarchy.c  all that depends on the pattern, kept from one matrix to the next
  *   galerkin.c   the values on each level
  *   smoother.c   the incomplete factors of each level, which triangles.c computes
+ *   coarsest.c   the last level, for the static solver
  *   cycle.c      one application, or its transpose
- *   multigrid.c  the back end, and the static solver on the coarsest level
- *   share.c      one rank's share of a level of a distributed matrix */
+ *   multigrid.c  the back end
+ *   share.h      one rank's share of a level of a distributed matrix */
 #ifndef SPI_MULTIGRID_H
 #define SPI_MULTIGRID_H
 
 #include "factor/inner.h"
 #include "factor/multigrid/triangles.h"
 
-/* The coarsest level of a saddle stage is shifted as `auto` shifts K itself. */
-#define SPI_COARSEST_SHIFT 1e-5
 /* An equilibrated entry below this is an integral that vanishes. */
 #define SPI_ONLY_ROUND_OFF 1e-9
 
@@ -39,6 +38,20 @@ enum {
     SPI_KEPT = -5, /* under a penalty, and an aggregate by itself */
     SPI_KEPT_VERTEX = -6
 };
+
+static inline bool spi_is_vertex(int16_t kind)
+{
+    return kind == SPI_VERTEX || kind == SPI_KEPT_VERTEX;
+}
+
+/* That of the coarse node that such a node is, or belongs to. */
+static inline int16_t spi_coarse_kind(int16_t kind)
+{
+    return (int16_t)(kind == SPI_LOOSE         ? SPI_STRAND
+                     : kind == SPI_VERTEX      ? 0
+                     : kind == SPI_KEPT_VERTEX ? SPI_KEPT
+                                               : kind);
+}
 
 typedef struct {
     int width;
@@ -88,6 +101,7 @@ typedef struct {
 typedef struct {
     spi_cached base;
     int width, components, levels;
+    int depth; /* of its finest level, among those of a distributed matrix; else 0 */
     int8_t is_pressure[SPI_WIDEST_BLOCK];
     bool saddle;
     /* By node of the finest level, or NULL: as in the layout; and how much of its velocities the
@@ -111,13 +125,22 @@ typedef struct {
     double *b, *x, *r;
 } spi_level;
 
+/* How the cycle of a share reaches the other ranks. */
+typedef struct spi_peers {
+    /* On the slots of its level: each ghost gets its owner's value, or is added to that. */
+    void (*fetch)(const struct spi_peers *self, double *x);
+    void (*collect)(const struct spi_peers *self, double *x);
+    /* The next level's cycle: from the rank's term of its b to what the rank sees of its x. */
+    sp_status (*descend)(struct spi_peers *self, bool transpose);
+} spi_peers;
+
 typedef struct {
     spi_inner base;
     spi_hierarchy *hierarchy;
     const spi_block_kernels *kernels;
     spi_level level[SPI_MOST_LEVELS];
     bool has_values;
-    bool is_coarse;   /* the stage is itself a coarse level, of a distributed matrix */
+    spi_peers *peers; /* of a share; else NULL */
     spi_pool scratch; /* while the hierarchy is built */
     spi_csr coarse_matrix;
     spi_inner *coarse;
@@ -130,7 +153,8 @@ typedef struct {
 
 static inline bool spi_smooths_first(const spi_hierarchy *hierarchy, int level)
 {
-    return (!hierarchy->saddle || level >= SPI_ONE_SIDED_LEVELS) && level + 1 < hierarchy->levels;
+    return (!hierarchy->saddle || hierarchy->depth + level >= SPI_ONE_SIDED_LEVELS) &&
+           level + 1 < hierarchy->levels;
 }
 
 /* The fill that a smoother may have if memory allows. */
@@ -203,15 +227,24 @@ sp_status spi_hierarchy_begin(spi_multigrid *self);
 sp_status spi_hierarchy_aggregate(spi_pool *pool, const spi_multigrid *self,
                                   spi_aggregates *aggregates);
 sp_status spi_hierarchy_interpolate(const spi_multigrid *self, const spi_aggregates *aggregates);
-/* Adds the level that the last one's interpolation comes from. *order, from `order_pool`, lists the
- * interpolation's columns as the new level has them. */
+/* Adds the level that the last one's interpolation comes from, with the units that the rows of that
+ * ask for. *order, from `order_pool`, lists its columns as the new level has them. */
 sp_status spi_hierarchy_descend(spi_pool *order_pool, spi_multigrid *self, const int16_t *kind,
                                 int32_t **order);
+/* Brings the interpolation to those units, and computes the new level. */
+sp_status spi_hierarchy_connect(spi_multigrid *self);
+/* Orders the nodes of `graph` as those of a new level. `kind` and `late` may be NULL. */
+sp_status spi_hierarchy_add_grid(spi_multigrid *self, const spi_csr *graph, const int16_t *kind,
+                                 const int8_t *late, int32_t *order, int32_t *place);
 /* The number of unknowns from which on a stage of so many entries is factored. */
 double spi_coarsest_size(const spi_inner_settings *settings, double entries);
-/* For a level that is smoothed on `both` sides of its coarse correction, or on one. Until it has
- * its smoother that is taken to have no fill. */
-void spi_level_add_cost(const spi_multigrid *self, int level, bool both, spi_cost *cost);
+/* The last level as a stage of its own, equilibrated and shifted. */
+sp_status spi_coarsest_stage(spi_multigrid *self, spi_stage *stage);
+/* Analyses that as self->coarse. */
+sp_status spi_coarsest_create(spi_multigrid *self);
+sp_status spi_level_allocate_vectors(spi_multigrid *self, int level);
+/* Until the level has its smoother, that is taken to have no fill. */
+void spi_level_add_cost(const spi_multigrid *self, int level, spi_cost *cost);
 spi_level_facts spi_level_describe(const spi_multigrid *self, int level);
 /* The values of one level: from the stage on level 0, and from the level before otherwise. */
 sp_status spi_level_compute(spi_multigrid *self, int level);
@@ -222,7 +255,7 @@ double spi_pressure_weight(const spi_multigrid *self, int level, int32_t i, int 
 /* The factors may have `most_fill` times the blocks of the matrix; with 0 they have its pattern. */
 sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill);
 
-/* From level->b to level->x. */
+/* From level->b to level->x. A share reads and writes its owned slots. */
 sp_status spi_cycle_apply(spi_multigrid *self, int level, bool transpose);
 
 #endif

@@ -1,9 +1,12 @@
 /* One rank's share of a level of multigrid on a distributed saddle stage. The rank holds its own
- * unknowns and two layers of their neighbours. That is enough for its own rows of A P, and so for
- * its term of the coarse matrix R A P. The caller communicates all but the interpolation.
+ * unknowns and their neighbours. That is enough for its own rows of A P, and so for its *term* of
+ * the coarse matrix R A P. The terms of all ranks add up to the next level, which has shares too.
  *
- * Vectors of the level have an item for each unknown of the stage, or for each `owned` one. Coarse
- * vectors have `width` items for each coarse node that the rank sees. All are in the host's units.
+ *   share.c     the steps from one level to the next
+ *   exchange.c  the interpolation of the ghosts
+ *   terms.c     a share from the terms of the level before
+ *
+ * A coarse node is *named* by its number on all ranks, and its slots are the next level's unknowns.
  */
 #ifndef SPI_SHARE_H
 #define SPI_SHARE_H
@@ -12,60 +15,67 @@
 #include "sparse/ranks.h"
 
 typedef struct {
-    spi_multigrid local;  /* with two levels, of which the second is never solved */
-    int32_t first, owned; /* the run of the stage's unknowns that are this rank's */
+    spi_multigrid local; /* its second level is the rank's term, and is never solved */
+    const spi_ranks *ranks;
+    bool is_idle;    /* it owns nothing but Dirichlet rows, if any, and its slots mean nothing */
+    spi_cache cache; /* for the static solver */
     spi_aggregates aggregates;
-    int32_t own_nodes, seen_nodes; /* of the coarse level */
-    int64_t *name;                 /* of each coarse node that it sees, among those of all ranks */
+    /* The coarse nodes that the rank names, from `first_name` on, and those that it sees. */
+    int32_t own_nodes, seen_nodes;
+    int64_t first_name, *name;
+    int16_t *own_kind;
 } spi_share;
 
-/* Finds the coarse nodes of the rank's own unknowns. The stage's arrays outlive the share, which is
- * the caller's to destroy even after a failure. */
-sp_status spi_share_create(const spi_stage *stage, const spi_inner_settings *settings,
-                           bool is_coarse, int32_t first, int32_t owned, spi_share **share);
+/* The share is the caller's to destroy even after a failure. The stage's arrays outlive it. */
+sp_status spi_share_create(const spi_ranks *ranks, const spi_stage *stage,
+                           const spi_inner_settings *settings, spi_share **share);
 void spi_share_destroy(spi_share *share);
 
-/* Positive, and equal on ranks whose nodes have the same slots. */
-int32_t spi_share_signature(const spi_share *share);
+/* All ranks call one of these two together. The first is for the finest level. */
+sp_status spi_share_begin(spi_share *share);
 
+/* A part of a row of blocks. Its row and its columns are names. */
 typedef struct {
-    int width;
-    int8_t is_pressure[SPI_WIDEST_BLOCK];
-} spi_slots;
+    int64_t name, length, *col;
+    const float *val;
+} spi_piece;
 
-spi_slots spi_share_slots(int32_t signature);
+/* Adds up the pieces, whose columns it overwrites, to the level below `above`. unit[] and kind[]
+ * are by slot of the subdomain. */
+sp_status spi_share_sum(spi_share *share, const spi_share *above, int64_t count, spi_piece *piece,
+                        const double *unit, const double *kind);
 
-/* Of a Dirichlet value whose rank has no share. */
-#define SPI_NO_LABEL (-1)
-/* A label for each owned unknown. The rank's coarse nodes are named from `first_name` on. */
-void spi_share_label(const spi_share *share, int64_t first_name, double *label);
-/* The next steps: the rows of the interpolation for the owned unknowns, from the labels of all the
- * stage's; those of the ghosts, for which every rank calls, with NULL if it has no share; the rest.
- */
-sp_status spi_share_interpolate_own(spi_share *share, const double *label);
-sp_status spi_share_exchange(spi_share *share, const spi_ranks *ranks);
-sp_status spi_share_finish(spi_share *share);
+/* The size of the next level, on all ranks. */
+typedef struct {
+    double unknowns, coarsenable;
+} spi_census;
 
+/* All ranks call this too. It finds the coarse nodes, and if there are any the interpolation. */
+sp_status spi_share_coarsen(spi_share *share, spi_census *next);
+/* By slot of the coarse nodes that the rank sees. Each is the largest that any rank has. */
+double *spi_share_units(const spi_share *share);
+void spi_share_kinds(const spi_share *share, double *kind);
+/* Once the ranks have agreed on the units: the term, as a piece for each node that is seen; then
+ * the smoother, which ends the life of those pieces. */
+sp_status spi_share_find_term(spi_share *share, spi_piece **piece);
+sp_status spi_share_smooth(spi_share *share);
+/* In the place of coarsening, for a level that has one owner. */
+sp_status spi_share_factor(spi_share *share);
+
+spi_cost spi_share_cost(const spi_share *share);
+/* The cycle, on the owned unknowns. A share that is coarsened needs local.peers for it. */
+sp_status spi_share_apply(spi_share *share, bool transpose, const double *b, double *x);
+
+/* Within these files. */
+
+/* Marks the foreign slots of a level that has its unknowns placed. */
+sp_status spi_share_mark_foreign(spi_share *share);
+/* The identity, for an idle share whose hierarchy has its width. */
+sp_status spi_share_stand_by(spi_share *share);
+sp_status spi_share_exchange(spi_share *share);
 /* Leaves the distinct names that are not negative, ascending, and returns their number. */
 int32_t spi_sort_names(int64_t count, int64_t *name);
 /* Its place among those, or -1. */
 int32_t spi_find_name(int32_t count, const int64_t *name, int64_t wanted);
-
-/* Of a finished share, which is smoothed `twice` in a cycle or once. */
-spi_cost spi_share_cost(const spi_share *share, bool twice);
-
-/* Row `node` of the rank's term of the coarse matrix, without its blocks of zeros: their number,
- * the names of their columns, and their values, column by column. Either array may be NULL. */
-int32_t spi_share_coarse_row(const spi_share *share, int32_t node, int64_t *name, double *value);
-
-/* coarse = R r; or with `transpose` P' r - (A P)' z. r and z are owned parts. */
-void spi_share_restrict(spi_share *share, bool transpose, const double *r, const double *z,
-                        double *coarse);
-/* z = P coarse and rest = r - (A P) coarse; or with `transpose` only z = R' coarse. `rest` may be
- * r. */
-void spi_share_interpolate(spi_share *share, bool transpose, const double *coarse, const double *r,
-                           double *z, double *rest);
-/* Smooths all the stage's unknowns, in place. */
-void spi_share_smooth(spi_share *share, bool transpose, double *x);
 
 #endif

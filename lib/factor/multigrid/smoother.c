@@ -40,8 +40,9 @@ double spi_pressure_weight(const spi_multigrid *self, int level, int32_t i, int 
         for (int s = 0; s < width; s++) {
             const double entry = spi_block(a, p)[s * width + slot];
             /* The finest level is equilibrated, and looking its diagonals up would be slow. */
-            const double diagonal =
-                level == 0 ? 1 : fabsf(spi_block(a, grid->diagonal[j])[s * width + s]);
+            const double diagonal = hierarchy->depth + level == 0
+                                        ? 1
+                                        : fabsf(spi_block(a, grid->diagonal[j])[s * width + s]);
             if (!hierarchy->is_pressure[s] && grid->constant[j * width + s] != 0 && diagonal > 0)
                 sum += entry * entry / diagonal;
         }
@@ -107,7 +108,7 @@ sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill)
                             most_fill,
                             !spi_smooths_first(hierarchy, level),
                             grid->diagonal};
-    const float care = level > 0 || self->is_coarse ? COARSE_CARE : 1;
+    const float care = hierarchy->depth + level > 0 ? COARSE_CARE : 1;
     plan.model.tolerance = most_fill > 0 ? (float)tolerance / care : 0;
     plan.model.compensation = COMPENSATION + MORE_IF_LOOSE * fminf(1, 2 * loose_share(grid));
     for (int s = 0; hierarchy->saddle && s < width; s++)

@@ -35,7 +35,7 @@ static PetscErrorCode view_levels(const spi_rung *rung, PetscViewer viewer)
         PetscCall(PetscViewerASCIIPrintf(
             viewer, "  level %d: %.0f unknowns, %.0f entries, %s%s\n", level,
             tally.level[level].unknowns, tally.level[level].entries,
-            strcmp(tally.level[level].smoother, "factored") == 0 ? "" : "smoothed by ",
+            strcmp(tally.level[level].smoother, SPI_FACTORED) == 0 ? "" : "smoothed by ",
             tally.level[level].smoother));
     if (tally.levels > 0)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  operator complexity: %.2f\n",

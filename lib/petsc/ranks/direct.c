@@ -2,13 +2,37 @@
 
 #include <petsc/private/pcimpl.h>
 
-PetscErrorCode spi_ksp_create(PC pc, const char *name, Mat matrix, KSP *ksp)
+#define PREFIX_SIZE 256
+
+static PetscErrorCode prefix_of(PC pc, const char *name, char prefix[PREFIX_SIZE])
 {
     const char *outer;
-    char prefix[256];
     PetscFunctionBegin;
     PetscCall(PCGetOptionsPrefix(pc, &outer));
-    PetscCall(PetscSNPrintf(prefix, sizeof prefix, "%ssplitprec_%s_", outer ? outer : "", name));
+    PetscCall(PetscSNPrintf(prefix, PREFIX_SIZE, "%ssplitprec_%s_", outer ? outer : "", name));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_ksp_has_options(PC pc, const char *name, bool *has)
+{
+    char prefix[PREFIX_SIZE], *options;
+    PetscFunctionBegin;
+    PetscCall(prefix_of(pc, name, prefix));
+    PetscCall(PetscOptionsGetAll(NULL, &options));
+    PetscCall(PetscStrtolower(prefix));
+    PetscCall(PetscStrtolower(options));
+    bool lacks = !strstr(options, prefix);
+    PetscCall(PetscFree(options));
+    PetscCall(spi_petsc_all(SPI_COMM(pc), &lacks));
+    *has = !lacks;
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_ksp_create(PC pc, const char *name, Mat matrix, KSP *ksp)
+{
+    char prefix[PREFIX_SIZE];
+    PetscFunctionBegin;
+    PetscCall(prefix_of(pc, name, prefix));
     PetscCall(KSPCreate(SPI_COMM(matrix), ksp));
     PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
     PetscCall(KSPSetOperators(*ksp, matrix, matrix));

@@ -6,6 +6,8 @@
 
 /* A KSP with the options prefix splitprec_NAME_, after the PC's own. */
 PetscErrorCode spi_ksp_create(PC pc, const char *name, Mat matrix, KSP *ksp);
+/* Whether the host has set any option with that prefix. */
+PetscErrorCode spi_ksp_has_options(PC pc, const char *name, bool *has);
 PetscErrorCode spi_ksp_solve_directly(KSP ksp);
 PetscErrorCode spi_ksp_take_options(KSP ksp);
 /* Fails as SP_STATUS_SINGULAR. `what` names the matrix. */

@@ -5,6 +5,22 @@
 /* The library's operations cannot fail. If the ranks cannot talk, they cannot go on either. */
 #define MUST(part, call) PetscCallAbort((part)->comm, call)
 
+PetscErrorCode spi_sf_fetch(PetscSF link, const double *roots, double *leaves)
+{
+    PetscFunctionBegin;
+    PetscCall(PetscSFBcastBegin(link, MPI_DOUBLE, roots, leaves, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(link, MPI_DOUBLE, roots, leaves, MPI_REPLACE));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_sf_collect(PetscSF link, MPI_Op how, const double *leaves, double *roots)
+{
+    PetscFunctionBegin;
+    PetscCall(PetscSFReduceBegin(link, MPI_DOUBLE, leaves, roots, how));
+    PetscCall(PetscSFReduceEnd(link, MPI_DOUBLE, leaves, roots, how));
+    PetscFunctionReturn(0);
+}
+
 static MPI_Op operation_of(spi_reduction how)
 {
     return how == SPI_SUM ? MPI_SUM : MPI_MAX;
@@ -35,17 +51,13 @@ static void broadcast(const spi_ranks *ranks, int root, int bytes, void *data)
 static void fetch(const spi_ranks *ranks, double *values)
 {
     const spi_subdomain *part = (const spi_subdomain *)ranks;
-    const double *own = values + ranks->own.first;
-    MUST(part, PetscSFBcastBegin(part->ghosts, MPI_DOUBLE, own, values, MPI_REPLACE));
-    MUST(part, PetscSFBcastEnd(part->ghosts, MPI_DOUBLE, own, values, MPI_REPLACE));
+    MUST(part, spi_sf_fetch(part->ghosts, values + ranks->own.first, values));
 }
 
 static void collect(const spi_ranks *ranks, spi_reduction how, double *values)
 {
     const spi_subdomain *part = (const spi_subdomain *)ranks;
-    double *own = values + ranks->own.first;
-    MUST(part, PetscSFReduceBegin(part->ghosts, MPI_DOUBLE, values, own, operation_of(how)));
-    MUST(part, PetscSFReduceEnd(part->ghosts, MPI_DOUBLE, values, own, operation_of(how)));
+    MUST(part, spi_sf_collect(part->ghosts, operation_of(how), values, values + ranks->own.first));
 }
 
 static void destroy(spi_ranks *ranks)
@@ -54,15 +66,15 @@ static void destroy(spi_ranks *ranks)
     PetscCallVoid(spi_subdomain_destroy(&part));
 }
 
-PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others, spi_subdomain **result)
+PetscErrorCode spi_subdomain_lay_out(PetscLayout layout, PetscInt count, PetscInt *others,
+                                     spi_subdomain **result)
 {
     static const spi_ranks_operations operations = {reduce, sum_lower, broadcast,
                                                     fetch,  collect,   destroy};
     PetscInt first, end, total, ghosts = 0, lower = 0, *place;
-    PetscLayout layout;
     PetscFunctionBegin;
-    PetscCall(MatGetOwnershipRange(k, &first, &end));
-    PetscCall(MatGetSize(k, &total, NULL));
+    PetscCall(PetscLayoutGetRange(layout, &first, &end));
+    PetscCall(PetscLayoutGetSize(layout, &total));
     PetscCall(PetscSortRemoveDupsInt(&count, others));
     for (PetscInt g = 0; g < count; g++)
         if (others[g] < first || others[g] >= end) {
@@ -75,9 +87,7 @@ PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others, spi
     spi_ranks *ranks = &part->ranks;
     *ranks = (spi_ranks){&operations, .size = (int32_t)size,
                          .own = {(int32_t)lower, (int32_t)(lower + owned), first, total}};
-    PetscCall(PetscObjectReference((PetscObject)k));
-    part->k = k;
-    part->comm = SPI_COMM(k);
+    part->comm = layout->comm;
     PetscCallMPI(MPI_Comm_rank(part->comm, &ranks->rank));
     PetscCallMPI(MPI_Comm_size(part->comm, &ranks->count));
     PetscCall(PetscMalloc2(size + 1, &ranks->global, size + 1, &ranks->room));
@@ -86,10 +96,46 @@ PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others, spi
         ranks->global[lower + i] = first + i;
     for (PetscInt g = 0; g < ghosts; g++)
         ranks->global[place[g] = g < lower ? g : g + owned] = others[g];
-    PetscCall(MatGetLayouts(k, &layout, NULL));
     PetscCall(PetscSFCreate(part->comm, &part->ghosts));
     PetscCall(
         PetscSFSetGraphLayout(part->ghosts, layout, ghosts, place, PETSC_OWN_POINTER, others));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others, spi_subdomain **result)
+{
+    PetscLayout layout;
+    PetscFunctionBegin;
+    PetscCall(MatGetLayouts(k, &layout, NULL));
+    PetscCall(spi_subdomain_lay_out(layout, count, others, result));
+    PetscCall(PetscObjectReference((PetscObject)k));
+    (*result)->k = k;
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_subdomain_link(const spi_subdomain *part, int32_t size, const int32_t *place,
+                                  PetscSF *link)
+{
+    const spi_ranks *ranks = &part->ranks;
+    const PetscInt *ghost;
+    const PetscSFNode *owner;
+    PetscInt count, *leaf;
+    PetscSFNode *root;
+    PetscFunctionBegin;
+    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
+        ranks->room[i] = place[i];
+    spi_fetch(ranks, ranks->room);
+    PetscCall(PetscSFGetGraph(part->ghosts, NULL, &count, &ghost, &owner));
+    PetscCall(PetscMalloc1(count + 1, &leaf));
+    PetscCall(PetscMalloc1(count + 1, &root));
+    for (PetscInt g = 0; g < count; g++) {
+        const PetscInt i = ghost ? ghost[g] : g;
+        leaf[g] = place[i];
+        root[g] = (PetscSFNode){owner[g].rank, (PetscInt)ranks->room[i]};
+    }
+    PetscCall(PetscSFCreate(part->comm, link));
+    PetscCall(
+        PetscSFSetGraph(*link, size, count, leaf, PETSC_OWN_POINTER, root, PETSC_OWN_POINTER));
     PetscFunctionReturn(0);
 }
 

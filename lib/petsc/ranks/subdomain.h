@@ -18,9 +18,18 @@ static inline const spi_subdomain *spi_subdomain_of(const spi_saddle *saddle)
 
 /* subdomain.c */
 
+PetscErrorCode spi_sf_fetch(PetscSF link, const double *roots, double *leaves);
+PetscErrorCode spi_sf_collect(PetscSF link, MPI_Op how, const double *leaves, double *roots);
+
 /* Of the owned unknowns and those in `others`, which it sorts. They may repeat, or be owned. */
 PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others,
                                     spi_subdomain **result);
+/* The same without a matrix. */
+PetscErrorCode spi_subdomain_lay_out(PetscLayout layout, PetscInt count, PetscInt *others,
+                                     spi_subdomain **result);
+/* As `ghosts`, within an array of `size` items that has each unknown at its place[]. */
+PetscErrorCode spi_subdomain_link(const spi_subdomain *part, int32_t size, const int32_t *place,
+                                  PetscSF *link);
 PetscErrorCode spi_subdomain_destroy(spi_subdomain **part);
 /* Copies the subdomain's rows and columns of K. The matrix takes the subdomain over. */
 PetscErrorCode spi_subdomain_copy_matrix(spi_subdomain **subdomain, spi_shared **matrix);

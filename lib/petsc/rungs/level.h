@@ -1,47 +1,42 @@
-/* One level of multigrid on several ranks. It is a distributed matrix with subdomains of
- * its own, on which the library smooths and coarsens. With S the smoother of the owned unknowns and
- * C the cycle of the next level, the first levels do
- *
- *     z = P C R r,    z += S (r - K z)
- *
- * and the others smooth before that as well. */
+/* One level of multigrid on several ranks: the library's share of it, and what joins that to the
+ * other ranks and to the next level. */
 #ifndef SPI_PETSC_LEVEL_H
 #define SPI_PETSC_LEVEL_H
 
 #include "factor/multigrid/share.h"
 #include "petsc/ranks/subdomain.h"
-#include "system/system.h"
 
 typedef struct spi_petsc_level {
-    spi_pool pool;
-    int depth;
-    sp_system *system; /* below the finest level */
-    const spi_saddle *saddle;
+    spi_peers peers;
     const spi_subdomain *part;
-    spi_share *share; /* NULL on a rank that owns nothing but Dirichlet rows, if any */
-    spi_slots slots;
-    int32_t seen_nodes;
-    Vec rest, update;
-    /* The next level, or its factors; its vectors; and the part of them that the share sees. */
+    spi_subdomain *own_part; /* the same, below the finest level */
+    spi_share *share;
+    PetscSF ghosts; /* between the slots of the share */
+    /* The next level, its owned unknowns, and from those to the slots that the share sees. */
     struct spi_petsc_level *next;
+    bool next_is_last;
+    double *b, *x;
+    PetscSF seen;
+    PetscErrorCode error; /* that the next level has met */
+    /* For a last level that PETSc solves. The vectors have no arrays of their own. */
     KSP ksp;
-    Vec b, x, seen;
-    VecScatter scatter;
+    Vec ksp_b, ksp_x;
 } spi_petsc_level;
 
-static inline bool spi_petsc_level_smooths_twice(const spi_petsc_level *self)
-{
-    return self->depth >= SPI_ONE_SIDED_LEVELS;
-}
+/* A level is the last from so few coarsenable unknowns on, and has one owner with so few in all. */
+typedef struct {
+    double coarsenable, alone;
+} spi_last_level;
 
-/* For a level that has its saddle, whose pressures are shifted by beta times their weights. It
- * still lacks `next` or `ksp` for the matrix *coarse, which is the caller's. */
-PetscErrorCode spi_petsc_level_coarsen(spi_petsc_level *self, const spi_inner_settings *settings,
-                                       double beta, Mat *coarse, sp_status *status);
-/* b = R r; or with `transpose` P' r - (K P)' z. */
-PetscErrorCode spi_petsc_level_restrict(const spi_petsc_level *self, bool transpose, Vec r, Vec z);
-PetscErrorCode spi_petsc_level_cycle(const spi_petsc_level *self, Vec r, Vec z,
-                                     PetscBool transpose);
+/* For a level that has its part and its share. `next` stays NULL if there is nothing to coarsen. */
+PetscErrorCode spi_petsc_level_coarsen(spi_petsc_level *self, spi_last_level last,
+                                       sp_status *status);
+/* Makes it the last. */
+PetscErrorCode spi_petsc_level_factor(spi_petsc_level *self, PC pc, sp_status *status);
+/* The ranks that own a part of it. */
+int spi_petsc_level_owners(const spi_petsc_level *self);
+PetscErrorCode spi_petsc_level_apply(spi_petsc_level *self, bool transpose, const double *b,
+                                     double *x);
 /* With the levels below it. */
 PetscErrorCode spi_petsc_level_clear(spi_petsc_level *self);
 

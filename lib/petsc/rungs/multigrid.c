@@ -2,116 +2,46 @@
  * factored. */
 #include "petsc/rungs/rungs.h"
 
-#include "petsc/input/input.h"
 #include "petsc/ranks/direct.h"
 #include "petsc/rungs/level.h"
+#include "prec/operands.h"
+#include "system/character.h"
 
-/* A level that keeps more of its unknowns than this has little left to coarsen, and is factored. */
-#define STALLED 0.8
+/* On so few ranks MUMPS is slower than the static solver on one of them. */
+#define FEW_RANKS 4
 
 typedef struct {
     spi_petsc_rung base;
-    spi_inner_settings settings;
-    double coarsest;
     spi_petsc_level finest;
-    int ranks[SPI_MOST_LEVELS]; /* that own a part of each smoothed level */
+    int ranks[SPI_MOST_LEVELS]; /* that own a part of each level */
 } multigrid;
 
-static PetscErrorCode factor_coarse(spi_petsc_level *self, multigrid *all, Mat coarse,
-                                    sp_status *status)
+static sp_status begin(multigrid *self, const spi_inner_settings *settings)
 {
-    PetscFunctionBegin;
-    PetscCall(spi_pressure_shift(self->saddle, SPI_COARSEST_SHIFT, self->rest));
-    PetscCall(spi_petsc_level_restrict(self, false, self->rest, NULL));
-    PetscCall(MatDiagonalSet(coarse, self->b, ADD_VALUES));
-    PetscCall(spi_ksp_factor(all->base.builder->pc, "coarse", coarse, &self->ksp, status));
-    PetscCall(spi_ksp_note_varying(self->ksp, &all->base.rung.varying));
-    PetscFunctionReturn(0);
+    const spi_saddle *saddle = self->base.saddle;
+    const double beta = spi_spec_number(&self->base.rung.spec, SPI_BETA);
+    spi_pool *pool = &self->base.rung.pool;
+    spi_stage stage = spi_whole_stage(saddle);
+    double *shift = SPI_NEW(pool, double, saddle->k->rows);
+    for (int32_t i = 0; shift && i < saddle->k->rows; i++)
+        shift[i] = saddle->is_pressure[i] ? beta * saddle->weight[i] : 0;
+    stage.shift = shift;
+    stage.is_like_a_mass = spi_seems_a_mass(saddle);
+    self->finest.part = self->base.part;
+    SPI_TRY(spi_agree(saddle->ranks, spi_pool_status(pool)));
+    SPI_TRY(spi_agree(saddle->ranks,
+                      spi_share_create(saddle->ranks, &stage, settings, &self->finest.share)));
+    return spi_share_begin(self->finest.share);
 }
 
-/* The fields of a coarse level are the slots. */
-static PetscErrorCode assemble_next(spi_petsc_level *self, Mat coarse, sp_status *status)
+static void describe(multigrid *self, const spi_petsc_level *level)
 {
-    spi_petsc_fields fields = {.count = self->slots.width, .has_roles = true};
-    PetscInt rows;
-    PetscFunctionBegin;
-    for (int s = 0; s < fields.count; s++)
-        fields.role[s] = self->slots.is_pressure[s]     ? SP_ROLE_CONSTRAINT
-                         : s < self->saddle->components ? SP_ROLE_VELOCITY
-                                                        : SP_ROLE_OTHER;
-    PetscCall(VecGetLocalSize(self->b, &rows));
-    PetscCall(PetscMalloc1(rows + 1, &fields.of_row));
-    for (PetscInt i = 0; i < rows; i++)
-        fields.of_row[i] = (int32_t)(i % fields.count);
-    PetscCall(PetscNew(&self->next));
-    spi_petsc_level *next = self->next;
-    next->depth = self->depth + 1;
-    SPI_CALL(PETSC_COMM_SELF, sp_system_create(&next->system));
-    SPI_CALL(PETSC_COMM_SELF, sp_system_set_options(next->system, "nullspace=none"));
-    PetscCall(spi_petsc_assemble(next->system, &(spi_petsc_input){coarse, &fields}, status));
-    PetscCall(PetscFree(fields.of_row));
-    if (*status == SP_STATUS_OK) {
-        next->saddle = next->system->saddle;
-        next->part = spi_subdomain_of(next->saddle);
-    }
-    PetscFunctionReturn(0);
-}
-
-/* The level, and the next if that is factored. */
-static PetscErrorCode describe(const spi_petsc_level *self, multigrid *all, Mat coarse)
-{
-    const spi_ranks *ranks = self->saddle->ranks;
-    const spi_level_facts own =
-        self->share ? spi_level_describe(&self->share->local, 0) : (spi_level_facts){0};
-    spi_level_facts *facts = &all->base.level[self->depth];
-    MatInfo info;
-    PetscInt size;
-    PetscFunctionBegin;
-    *facts =
-        (spi_level_facts){(double)self->saddle->own.total, spi_sum(ranks, own.entries), "ILUT"};
-    all->ranks[self->depth] = (int)spi_sum(ranks, self->saddle->own.end > self->saddle->own.first);
-    if (self->next)
-        PetscFunctionReturn(0);
-    PetscCall(MatGetInfo(coarse, MAT_GLOBAL_SUM, &info));
-    PetscCall(VecGetSize(self->b, &size));
-    facts[1] = (spi_level_facts){(double)size, info.nz_used, "factored"};
-    all->base.levels = self->depth + 2;
-    PetscFunctionReturn(0);
-}
-
-/* A coarse level that cannot be coarsened in its turn is factored too. */
-static PetscErrorCode descend(spi_petsc_level *self, multigrid *all, double beta, sp_status *status)
-{
-    PetscInt size;
-    Mat coarse;
-    PetscFunctionBegin;
-    PetscCall(spi_petsc_level_coarsen(self, &all->settings, beta, &coarse, status));
-    if (*status != SP_STATUS_OK)
-        PetscFunctionReturn(0);
-    PetscCall(VecGetSize(self->b, &size));
-    if ((double)size > all->coarsest && (double)size < STALLED * (double)self->saddle->own.total &&
-        self->depth + 2 < SPI_MOST_LEVELS) {
-        PetscCall(assemble_next(self, coarse, status));
-        if (*status == SP_STATUS_OK)
-            PetscCall(descend(self->next, all, 0, status));
-        PetscCheck(*status != SP_STATUS_OUT_OF_MEMORY, PETSC_COMM_SELF, PETSC_ERR_MEM,
-                   "splitprec: out of memory");
-        if (*status != SP_STATUS_OK) {
-            PetscCall(PetscInfo(all->base.builder->pc,
-                                "splitprec: a coarse level is factored, since %s\n",
-                                sp_status_message()));
-            PetscCall(spi_petsc_level_clear(self->next));
-            PetscCall(PetscFree(self->next));
-        }
-    }
-    if (!self->next)
-        PetscCall(factor_coarse(self, all, coarse, status));
-    PetscCall(describe(self, all, coarse));
-    PetscCall(MatDestroy(&coarse));
-    spi_petsc_add_cost(
-        &all->base, self->share ? spi_share_cost(self->share, spi_petsc_level_smooths_twice(self))
-                                : (spi_cost){0});
-    PetscFunctionReturn(0);
+    const spi_ranks *ranks = &level->part->ranks;
+    const double entries = spi_sum(ranks, spi_level_describe(&level->share->local, 0).entries);
+    self->ranks[self->base.levels] = spi_petsc_level_owners(level);
+    self->base.level[self->base.levels++] =
+        (spi_level_facts){(double)ranks->own.total, entries, level->next ? "ILUT" : SPI_FACTORED};
+    spi_petsc_add_cost(&self->base, spi_share_cost(level->share));
 }
 
 /* Only the levels themselves show whether the method suits, so this is the whole set-up. */
@@ -119,29 +49,59 @@ static PetscErrorCode analyse(spi_petsc_rung *rung, sp_status *status)
 {
     multigrid *self = (multigrid *)rung;
     const spi_spec *spec = &rung->rung.spec;
+    const spi_ranks *ranks = rung->saddle->ranks;
+    const spi_inner_settings settings = {.threads = 1,
+                                         .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
+                                         .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE),
+                                         .drop_tolerance =
+                                             spi_spec_number(spec, SPI_DROP_TOLERANCE)};
+    /* The others wait while one rank factors, so its part of K is the measure for that. */
+    const double entries = rung->saddle->entries / ranks->count;
+    const spi_last_level last = {spi_coarsest_size(&settings, entries),
+                                 ranks->count <= FEW_RANKS
+                                     ? INFINITY
+                                     : spi_coarsest_size(&(spi_inner_settings){0}, entries)};
+    bool is_last = false;
     PetscFunctionBegin;
-    self->settings =
-        (spi_inner_settings){.threads = 1,
-                             .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
-                             .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE),
-                             .drop_tolerance = spi_spec_number(spec, SPI_DROP_TOLERANCE)};
-    self->coarsest = spi_coarsest_size(&self->settings, rung->saddle->entries);
-    self->finest = (spi_petsc_level){.saddle = rung->saddle, .part = rung->part};
-    PetscCall(descend(&self->finest, self, spi_spec_number(spec, SPI_BETA), status));
+    *status = begin(self, &settings);
+    for (spi_petsc_level *level = &self->finest; level && *status == SP_STATUS_OK;
+         level = level->next) {
+        if (!is_last)
+            PetscCall(spi_petsc_level_coarsen(level, last, status));
+        is_last = level->next_is_last || rung->levels + 2 == SPI_MOST_LEVELS;
+        if (*status == SP_STATUS_OK && !level->next && rung->levels == 0)
+            *status = SPI_FAIL(SP_STATUS_UNSUITABLE, "the subdomains have nothing to coarsen");
+        if (*status == SP_STATUS_OK && !level->next)
+            PetscCall(spi_petsc_level_factor(level, rung->builder->pc, status));
+        if (level->ksp)
+            PetscCall(spi_ksp_note_varying(level->ksp, &rung->rung.varying));
+        if (*status == SP_STATUS_OK)
+            describe(self, level);
+    }
     *status = *status == SP_STATUS_SINGULAR ? SP_STATUS_UNSUITABLE : *status;
     PetscFunctionReturn(0);
 }
 
 static PetscErrorCode apply(spi_petsc_rung *rung, Vec r, Vec z, PetscBool transpose)
 {
-    return spi_petsc_level_cycle(&((multigrid *)rung)->finest, r, z, transpose);
+    const PetscScalar *b;
+    PetscScalar *x;
+    PetscFunctionBegin;
+    PetscCall(VecGetArrayRead(r, &b));
+    PetscCall(VecGetArrayWrite(z, &x));
+    const PetscErrorCode error =
+        spi_petsc_level_apply(&((multigrid *)rung)->finest, transpose, b, x);
+    PetscCall(VecRestoreArrayWrite(z, &x));
+    PetscCall(VecRestoreArrayRead(r, &b));
+    PetscCall(error);
+    PetscFunctionReturn(0);
 }
 
 static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
 {
     PetscFunctionBegin;
     PetscCall(PetscViewerASCIIPrintf(viewer, "  method: rmgss under distributed multigrid\n"));
-    for (int level = 0; level + 1 < rung->levels; level++)
+    for (int level = 0; level < rung->levels; level++)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  ranks on level %d: %d\n", level,
                                          ((const multigrid *)rung)->ranks[level]));
     PetscFunctionReturn(0);
