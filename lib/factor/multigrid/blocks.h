@@ -8,6 +8,8 @@
 #include "core/simd.h"
 #include "sparse/csr.h"
 
+#include <string.h>
+
 #define SPI_WIDEST_BLOCK 8
 /* Kernels read whole vectors, so arrays of values have this many items to spare. */
 #define SPI_BLOCK_SLACK 16
@@ -31,8 +33,30 @@ typedef struct {
     float *weight;
 } spi_transfer;
 
+/* The upper half of a float, which has 8 significant bits. A sweep is as quick as it can read its
+ * factors, and those that drop larger errors than that are stored so. */
+typedef uint16_t spi_brief __attribute__((may_alias));
+
+static inline spi_brief spi_abridge(float value)
+{
+    uint32_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return (spi_brief)((bits + 0x8000) >> 16);
+}
+
+/* Item q of floats, or of `brief` ones. */
+static inline float spi_value_at(bool brief, const void *values, int64_t q)
+{
+    if (!brief)
+        return ((const float *)values)[q];
+    const uint32_t bits = (uint32_t)((const spi_brief *)values)[q] << 16;
+    float value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
 typedef struct {
-    float *val;
+    void *val;
     const int32_t *col;
     int64_t length;
 } spi_block_row;
@@ -43,6 +67,14 @@ typedef struct {
     int64_t length;
 } spi_packed_row;
 
+/* The room for those blocks, in floats. Brief ones may end in zeros, since a kernel reads beyond
+ * them and half of a column's number could be a NaN. */
+static inline int64_t spi_packed_values(int width, bool brief, int64_t length)
+{
+    const int64_t values = length * width * width;
+    return brief ? (values + 1 + (-width & 3)) / 2 : values;
+}
+
 /* L has a unit diagonal, which is not stored. A row of U begins with the inverse of its pivot.
  * Factors without fill have the pattern of their matrix, with diagonal[i] the place of pivot i, and
  * no packed rows. */
@@ -50,6 +82,7 @@ typedef struct {
     spi_blocks blocks;
     const int64_t *diagonal;
     spi_packed_row *lower, *upper;
+    bool brief; /* the values of those */
 } spi_triangles;
 
 static inline spi_block_row spi_factor_row(const spi_triangles *lu, int width, bool upper,
@@ -57,8 +90,9 @@ static inline spi_block_row spi_factor_row(const spi_triangles *lu, int width, b
 {
     if (lu->lower) {
         const spi_packed_row row = (upper ? lu->upper : lu->lower)[i];
-        return (spi_block_row){row.val, (int32_t *)(row.val + row.length * width * width),
-                               row.length};
+        return (spi_block_row){
+            row.val, (int32_t *)(row.val + spi_packed_values(width, lu->brief, row.length)),
+            row.length};
     }
     const int64_t *start = lu->blocks.pattern.start, from = upper ? lu->diagonal[i] : start[i],
                   to = upper ? start[i + 1] : lu->diagonal[i];

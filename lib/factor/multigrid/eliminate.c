@@ -41,6 +41,34 @@ INLINE void add_product(int w, const float *restrict a, const float *restrict b,
     }
 }
 
+/* Block q of a row of the factors, in floats. `room` is for a copy. */
+INLINE const float *block_of(int w, bool brief, spi_block_row row, int64_t q, float *room)
+{
+    if (!brief)
+        return (const float *)row.val + q * w * w;
+#ifdef __AVX2__
+    if (w == 4) {
+        const void *from = item(true, row.val, 16 * q);
+#ifdef __AVX512F__
+        _mm512_storeu_si512(room,
+                            _mm512_slli_epi32(_mm512_cvtepu16_epi32(_mm256_loadu_si256(from)), 16));
+#else
+        EACH(half, 2)
+        {
+            _mm256_storeu_si256(
+                (__m256i *)room + half,
+                _mm256_slli_epi32(
+                    _mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i *)from + half)), 16));
+        }
+#endif
+        return room;
+    }
+#endif
+    for (int k = 0; k < w * w; k += 4)
+        *(narrow *)(room + k) = four_items(true, row.val, q * w * w + k);
+    return room;
+}
+
 /* Gauss-Jordan in place. A block of a positive real matrix needs no pivoting. */
 INLINE bool invert(int w, float *block)
 {
@@ -147,11 +175,14 @@ INLINE int32_t add_fill(int w, const spi_elimination *e, int32_t i, spi_block_ro
 INLINE void subtract_above(int w, const spi_elimination *e, const float *l, spi_block_row above)
 {
     const int32_t *col = above.col, *place = e->place;
-    float *work = e->work, minus[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK + 4];
+    float *work = e->work, minus[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK + 4],
+          room[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK];
+    const bool brief = e->lu->brief;
     for (int k = 0; k < w * w + 4; k++)
         minus[k] = -l[k];
     for (int64_t q = 1; q < above.length; q++)
-        add_product(w, minus, above.val + q * w * w, work + (int64_t)place[col[q]] * w * w);
+        add_product(w, minus, block_of(w, brief, above, q, room),
+                    work + (int64_t)place[col[q]] * w * w);
 }
 
 INLINE float *next_block(int w, const spi_kept *kept)
@@ -182,12 +213,13 @@ INLINE int32_t eliminate_lower(int w, spi_elimination *e, int32_t i, float *drop
 {
     const float least = e->tolerance * e->tolerance;
     int32_t length = load_row(w, e, i), group = e->column[1] / 4096;
+    float room[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK];
     e->lower.length = 0;
     for (int32_t k; (k = next_pending(e, i, &group)) >= 0;) {
         const spi_block_row above = spi_factor_row(e->lu, w, true, k);
         const float *block = e->work + (int64_t)e->place[k] * w * w;
         float *l = memset(next_block(w, &e->lower), 0, (size_t)(w * w) * sizeof *l);
-        add_product(w, block, above.val, l);
+        add_product(w, block, block_of(w, e->lu->brief, above, 0, room), l);
         if (least > 0 && influence(w, true, block, l, e->reach + (int64_t)i * w) < least) {
             note_dropped(w, block, e->reach + (int64_t)k * w, dropped);
             continue;

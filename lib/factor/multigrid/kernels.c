@@ -5,53 +5,60 @@
 
 #include "core/parallel.h"
 
-/* How far ahead of a sweep its blocks are asked for, in floats. */
-#define AHEAD 1024
+/* How far ahead of a sweep its blocks are asked for, in bytes. */
+#define AHEAD 4096
 
 typedef double quad __attribute__((vector_size(4 * sizeof(double))));
 
-/* sum += factor values[0..4) */
-INLINE void add_widened(quad *sum, const float *values, double factor)
+/* sum[c % 4] += column c of block p times x[c] */
+INLINE void add_block(int w, bool brief, const void *val, int64_t p, const double *x,
+                      quad sum[4][2])
 {
+    EACH(c, w)
+    {
+        EACH(q, QUADS(w))
+        {
+            const narrow values = four_items(brief, val, (p * w + c) * w + 4 * q);
 #ifdef __AVX2__
-    *sum += (quad)_mm256_cvtps_pd(_mm_loadu_ps(values)) * factor;
+            sum[c % 4][q] += (quad)_mm256_cvtps_pd(values) * x[c];
 #else
-    *sum += __builtin_convertvector(*(const narrow *)values, quad) * factor;
+            sum[c % 4][q] += __builtin_convertvector(values, quad) * x[c];
 #endif
+        }
+    }
 }
 
-/* y = b - a row of blocks times x */
-INLINE void subtract_row(int w, const float *val, const int32_t *col, int64_t length, int ahead,
-                         const double *x, const double *b, double *y)
+/* Into sum[0]. */
+INLINE void add_up(int w, quad sum[4][2])
 {
-    if (w == 1) {
-        double sum = b[0];
-        for (int64_t p = 0; p < length; p++)
-            sum -= val[p] * x[col[p]];
-        y[0] = sum;
-        return;
-    }
-    quad sum[4][2] = {{{0}}};
-    for (int64_t k = 0; k < length; k++) {
-        const int64_t p = ahead > 0 ? k : length - 1 - k;
-        const float *block = val + p * w * w;
-        const double *part = x + (int64_t)col[p] * w;
-        EACH(line, (w * w + 15) / 16)
-        {
-            __builtin_prefetch(block + ahead + 16 * line);
-        }
-        EACH(c, w)
-        {
-            EACH(q, QUADS(w))
-            {
-                add_widened(&sum[c % 4][q], block + c * w + 4 * q, part[c]);
-            }
-        }
-    }
     EACH(q, QUADS(w))
     {
         sum[0][q] = (sum[0][q] + sum[1][q]) + (sum[2][q] + sum[3][q]);
     }
+}
+
+/* y = b - the blocks of a row from the `first` on, times x. */
+INLINE void subtract_row(int w, bool brief, spi_block_row row, int64_t first, int ahead,
+                         const double *x, const double *b, double *y)
+{
+    if (w == 1) {
+        double sum = 0;
+        for (int64_t p = first; p < row.length; p++)
+            sum += spi_value_at(brief, row.val, p) * x[row.col[p]];
+        y[0] = b[0] - sum;
+        return;
+    }
+    const int lines = (w * w * (brief ? 2 : 4) + 63) / 64;
+    quad sum[4][2] = {{{0}}};
+    for (int64_t k = first; k < row.length; k++) {
+        const int64_t p = ahead > 0 ? k : row.length - 1 - (k - first);
+        EACH(line, lines)
+        {
+            __builtin_prefetch(item(brief, row.val, p * w * w) + ahead + 64 * line);
+        }
+        add_block(w, brief, row.val, p, x + (int64_t)row.col[p] * w, sum);
+    }
+    add_up(w, sum);
     EACH(r, w)
     {
         y[r] = b[r] - sum[0][r / 4][r % 4];
@@ -62,41 +69,42 @@ INLINE void subtract(int w, const spi_blocks *a, const double *x, const double *
                      int32_t first, int32_t end)
 {
     const int64_t *start = a->pattern.start;
-    for (int64_t i = first; i < end; i++)
-        subtract_row(w, a->val + start[i] * w * w, a->pattern.col + start[i],
-                     start[i + 1] - start[i], AHEAD, x, b + i * w, y + i * w);
-}
-
-INLINE void forward(int w, const spi_triangles *lu, const double *b, double *x, int32_t first,
-                    int32_t end)
-{
     for (int64_t i = first; i < end; i++) {
-        const spi_block_row row = spi_factor_row(lu, w, false, i);
-        __builtin_prefetch(row.val + row.length * w * w + AHEAD);
-        subtract_row(w, row.val, row.col, row.length, AHEAD, x, b + i * w, x + i * w);
+        const spi_block_row row = {a->val + start[i] * w * w, a->pattern.col + start[i],
+                                   start[i + 1] - start[i]};
+        subtract_row(w, false, row, 0, AHEAD, x, b + i * w, y + i * w);
     }
 }
 
-INLINE void backward(int w, const spi_triangles *lu, double *x, int32_t first, int32_t end)
+INLINE void forward(int w, bool brief, const spi_triangles *lu, const double *b, double *x,
+                    int32_t first, int32_t end)
+{
+    for (int64_t i = first; i < end; i++) {
+        const spi_block_row row = spi_factor_row(lu, w, false, i);
+        __builtin_prefetch(item(brief, row.val, row.length * w * w) + AHEAD);
+        subtract_row(w, brief, row, 0, AHEAD, x, b + i * w, x + i * w);
+    }
+}
+
+INLINE void backward(int w, bool brief, const spi_triangles *lu, double *x, int32_t first,
+                     int32_t end)
 {
     for (int64_t i = end - 1; i >= first; i--) {
         const spi_block_row row = spi_factor_row(lu, w, true, i);
-        const float *inverse = row.val;
         double rest[SPI_WIDEST_BLOCK];
-        __builtin_prefetch(inverse - AHEAD);
-        __builtin_prefetch(row.val + row.length * w * w - AHEAD);
-        subtract_row(w, row.val + w * w, row.col + 1, row.length - 1, -AHEAD, x, x + i * w, rest);
-        quad sum[2] = {{0}};
-        EACH(c, w)
-        {
-            EACH(q, QUADS(w))
-            {
-                add_widened(&sum[q], inverse + c * w + 4 * q, rest[c]);
-            }
+        __builtin_prefetch(item(brief, row.val, 0) - AHEAD);
+        __builtin_prefetch(item(brief, row.val, row.length * w * w) - AHEAD);
+        subtract_row(w, brief, row, 1, -AHEAD, x, x + i * w, rest);
+        if (w == 1) {
+            x[i] = spi_value_at(brief, row.val, 0) * rest[0];
+            continue;
         }
+        quad sum[4][2] = {{{0}}};
+        add_block(w, brief, row.val, 0, rest, sum);
+        add_up(w, sum);
         EACH(r, w)
         {
-            x[i * w + r] = w == 1 ? inverse[0] * rest[0] : sum[r / 4][r % 4];
+            x[i * w + r] = sum[0][r / 4][r % 4];
         }
     }
 }
@@ -180,33 +188,34 @@ INLINE void multiply_left(int w, const spi_transfer *r, const spi_blocks *ap, co
 }
 
 #define ROWS int32_t first, int32_t end
-#define DEFINE(w)                                                                               \
-    static void subtract_##w(const spi_blocks *a, const double *x, const double *b, double *y,  \
-                             ROWS)                                                              \
-    {                                                                                           \
-        subtract(w, a, x, b, y, first, end);                                                    \
-    }                                                                                           \
-    static void transfer_##w(const spi_transfer *t, const double *x, double *y, bool add, ROWS) \
-    {                                                                                           \
-        transfer(w, t, x, y, add, first, end);                                                  \
-    }                                                                                           \
-    static void right_##w(const spi_blocks *a, const spi_transfer *p, const spi_blocks *ap,     \
-                          int32_t *place, ROWS)                                                 \
-    {                                                                                           \
-        multiply_right(w, a, p, ap, place, first, end);                                         \
-    }                                                                                           \
-    static void left_##w(const spi_transfer *r, const spi_blocks *ap, const spi_blocks *c,      \
-                         int32_t *place, ROWS)                                                  \
-    {                                                                                           \
-        multiply_left(w, r, ap, c, place, first, end);                                          \
-    }                                                                                           \
-    static void forward_##w(const spi_triangles *lu, const double *b, double *x, ROWS)          \
-    {                                                                                           \
-        forward(w, lu, b, x, first, end);                                                       \
-    }                                                                                           \
-    static void backward_##w(const spi_triangles *lu, double *x, ROWS)                          \
-    {                                                                                           \
-        backward(w, lu, x, first, end);                                                         \
+#define DEFINE(w)                                                                                 \
+    static void subtract_##w(const spi_blocks *a, const double *x, const double *b, double *y,    \
+                             ROWS)                                                                \
+    {                                                                                             \
+        subtract(w, a, x, b, y, first, end);                                                      \
+    }                                                                                             \
+    static void transfer_##w(const spi_transfer *t, const double *x, double *y, bool add, ROWS)   \
+    {                                                                                             \
+        transfer(w, t, x, y, add, first, end);                                                    \
+    }                                                                                             \
+    static void right_##w(const spi_blocks *a, const spi_transfer *p, const spi_blocks *ap,       \
+                          int32_t *place, ROWS)                                                   \
+    {                                                                                             \
+        multiply_right(w, a, p, ap, place, first, end);                                           \
+    }                                                                                             \
+    static void left_##w(const spi_transfer *r, const spi_blocks *ap, const spi_blocks *c,        \
+                         int32_t *place, ROWS)                                                    \
+    {                                                                                             \
+        multiply_left(w, r, ap, c, place, first, end);                                            \
+    }                                                                                             \
+    static void forward_##w(const spi_triangles *lu, const double *b, double *x, ROWS)            \
+    {                                                                                             \
+        lu->brief ? forward(w, true, lu, b, x, first, end)                                        \
+                  : forward(w, false, lu, b, x, first, end);                                      \
+    }                                                                                             \
+    static void backward_##w(const spi_triangles *lu, double *x, ROWS)                            \
+    {                                                                                             \
+        lu->brief ? backward(w, true, lu, x, first, end) : backward(w, false, lu, x, first, end); \
     }
 #define ENTRY(w) \
     {subtract_##w, transfer_##w, right_##w, left_##w, ELIMINATE(w), forward_##w, backward_##w},

@@ -8,7 +8,7 @@
 #include <math.h>
 #include <string.h>
 
-#ifdef __AVX2__
+#ifdef __SSE2__
 #include <immintrin.h>
 #endif
 
@@ -47,6 +47,27 @@ INLINE void add_column(int w, float *column, const narrow value[2])
 INLINE narrow quarter(const float *column, int q)
 {
     return *(const narrow *)(column + 4 * q);
+}
+
+/* Where item q lies among floats, or among `brief` ones. */
+INLINE const char *item(bool brief, const void *values, int64_t q)
+{
+    return (const char *)values + q * (int64_t)(brief ? sizeof(spi_brief) : sizeof(float));
+}
+
+/* Four items from q on. */
+INLINE narrow four_items(bool brief, const void *values, int64_t q)
+{
+    const void *from = item(brief, values, q);
+    if (!brief)
+        return *(const narrow *)from;
+#ifdef __SSE2__
+    return (narrow)_mm_unpacklo_epi16(_mm_setzero_si128(), _mm_loadl_epi64(from));
+#else
+    typedef uint16_t halves __attribute__((vector_size(8), may_alias, aligned(2)));
+    typedef uint32_t words __attribute__((vector_size(16)));
+    return (narrow)(__builtin_convertvector(*(const halves *)from, words) << 16);
+#endif
 }
 
 #endif

@@ -90,8 +90,8 @@ void spi_level_add_cost(const spi_multigrid *self, int level, spi_cost *cost)
     cost->entries += area * kept;
     cost->flops += 2 * area * width * (factored ? smoother->products : blocks * blocks / nodes / 4);
     cost->bytes += factored ? (double)smoother->pool.bytes : both ? 4 * area * blocks : 0;
-    cost->apply_bytes +=
-        (4 * area + 4) * ((both ? 2 * kept + blocks : kept) + product) + 100 * width * nodes;
+    cost->apply_bytes += ((smoother->lu.brief ? 2 : 4) * area + 4) * (both ? 2 : 1) * kept +
+                         (4 * area + 4) * ((both ? blocks : 0) + product) + 100 * width * nodes;
 }
 
 static const char *smoother_name(const spi_multigrid *self, int level)

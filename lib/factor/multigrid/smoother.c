@@ -27,6 +27,11 @@
  * diffusion. The diagonal is raised to this share of the magnitudes in the rest of its row, which
  * diffusion alone does not reach. */
 #define DOMINANCE 0.35F
+/* What brief factors round off, as a share of each entry. */
+#define BRIEF_ERROR 0x1p-8
+/* A node whose pivots cancel to less than this share of its diagonal, as under a penalty, needs all
+ * its digits. */
+#define CANCELS 0.03F
 
 double spi_pressure_weight(const spi_multigrid *self, int level, int32_t i, int slot)
 {
@@ -80,6 +85,42 @@ static void weigh_node(const spi_multigrid *self, int level, bool fills, int32_t
     }
 }
 
+static bool cancels(const spi_hierarchy *hierarchy, const float *block)
+{
+    const int width = hierarchy->width;
+    float a[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK];
+    memcpy(a, block, (size_t)(width * width) * sizeof *a);
+    for (int k = 0; k < width; k++) {
+        const float pivot = a[k * width + k];
+        if (hierarchy->is_pressure[k] || block[k * width + k] == 0)
+            continue;
+        if (!(fabsf(pivot) > CANCELS * fabsf(block[k * width + k])))
+            return true;
+        for (int c = k + 1; c < width; c++)
+            for (int r = k + 1; r < width; r++)
+                a[c * width + r] -= a[k * width + r] * a[c * width + k] / pivot;
+    }
+    return false;
+}
+
+static bool bears_rounding(const spi_multigrid *self, int level)
+{
+    const spi_grid *grid = &self->hierarchy->grid[level];
+    const int parts = grid->phases.parts;
+    bool bears = true, of_part[SPI_MAX_THREADS];
+    SPI_EACH_PART(parts, {
+        int64_t i = spi_part(grid->pattern.rows, part, parts);
+        const int64_t end = spi_part(grid->pattern.rows, part + 1, parts);
+        while (i < end &&
+               !cancels(self->hierarchy, spi_block(&self->level[level].matrix, grid->diagonal[i])))
+            i++;
+        of_part[part] = i == end;
+    });
+    for (int part = 0; part < parts; part++)
+        bears &= of_part[part];
+    return bears;
+}
+
 static float loose_share(const spi_grid *grid)
 {
     int32_t loose = 0;
@@ -110,6 +151,7 @@ sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill)
                             grid->diagonal};
     const float care = hierarchy->depth + level > 0 ? COARSE_CARE : 1;
     plan.model.tolerance = most_fill > 0 ? (float)tolerance / care : 0;
+    plan.brief = plan.model.tolerance >= BRIEF_ERROR && bears_rounding(self, level);
     plan.model.compensation = COMPENSATION + MORE_IF_LOOSE * fminf(1, 2 * loose_share(grid));
     for (int s = 0; hierarchy->saddle && s < width; s++)
         plan.model.least_pivot[s] = hierarchy->is_pressure[s] ? PRESSURE_PIVOT : 0;

@@ -27,10 +27,21 @@ typedef struct {
     char gap[64]; /* between the threads' cache lines */
 } worker;
 
+static void abridge(int64_t count, const float *restrict val, int64_t room,
+                    spi_brief *restrict brief)
+{
+    for (int64_t q = 0; q < count; q++)
+        brief[q] = spi_abridge(val[q]);
+    memset(brief + count, 0, (size_t)(room - count) * sizeof *brief);
+}
+
 static bool store(worker *w, const spi_kept *kept, piece *to, spi_packed_row *row)
 {
     const int width = w->e.a->width;
-    const int64_t values = (int64_t)kept->length * width * width, line = width % 4 == 0 ? 16 : 1,
+    const bool brief = w->e.lu->brief;
+    const int64_t count = (int64_t)kept->length * width * width,
+                  values = spi_packed_values(width, brief, kept->length),
+                  line = width % 4 == 0 && !brief ? 16 : 1,
                   size = (values + kept->length + line - 1) / line * line;
     if (!to->next || to->end - to->next < size) {
         const int64_t room = SPI_MAX(size, w->piece_size), taken = room + SPI_BLOCK_SLACK;
@@ -43,7 +54,10 @@ static bool store(worker *w, const spi_kept *kept, piece *to, spi_packed_row *ro
             w->spent.next += taken;
     }
     *row = (spi_packed_row){to->next, kept->length};
-    memcpy(row->val, kept->val, (size_t)values * sizeof *row->val);
+    if (brief)
+        abridge(count, kept->val, 2 * values, (spi_brief *)row->val);
+    else
+        memcpy(row->val, kept->val, (size_t)count * sizeof *row->val);
     memcpy(row->val + values, kept->col, (size_t)kept->length * sizeof *kept->col);
     to->next += size;
     return true;
@@ -105,6 +119,7 @@ static sp_status allocate(spi_factors *self, const spi_factor_plan *plan)
     *lu = (spi_triangles){*plan->model.a, plan->diagonal};
     if (plan->model.tolerance == 0)
         return plan->consumes ? SP_STATUS_OK : spi_blocks_allocate(&self->pool, &lu->blocks);
+    lu->brief = plan->brief;
     lu->lower = SPI_NEW(&self->pool, spi_packed_row, lu->blocks.pattern.rows);
     lu->upper = SPI_NEW(&self->pool, spi_packed_row, lu->blocks.pattern.rows);
     return spi_pool_status(&self->pool);
@@ -156,13 +171,15 @@ sp_status spi_factors_compute(spi_factors *self, const spi_factor_plan *plan, bo
 }
 
 /* x[j] -= block' x[i], for the blocks of row i from the `first` on. */
-static void scatter_row(int64_t width, spi_block_row row, int64_t first, int64_t i, double *x)
+static void scatter_row(int64_t width, bool brief, spi_block_row row, int64_t first, int64_t i,
+                        double *x)
 {
     const int32_t *col = row.col;
     for (int64_t p = first; p < row.length; p++)
         for (int c = 0; c < width; c++)
             for (int r = 0; r < width; r++)
-                x[col[p] * width + c] -= row.val[(p * width + c) * width + r] * x[i * width + r];
+                x[col[p] * width + c] -=
+                    spi_value_at(brief, row.val, (p * width + c) * width + r) * x[i * width + r];
 }
 
 static void solve_transposed(const spi_triangles *lu, double *x)
@@ -173,12 +190,12 @@ static void solve_transposed(const spi_triangles *lu, double *x)
         double solved[SPI_WIDEST_BLOCK] = {0};
         for (int c = 0; c < width; c++)
             for (int r = 0; r < width; r++)
-                solved[c] += upper.val[c * width + r] * x[i * width + r];
+                solved[c] += spi_value_at(lu->brief, upper.val, c * width + r) * x[i * width + r];
         memcpy(x + i * width, solved, (size_t)width * sizeof *x);
-        scatter_row(width, upper, 1, i, x);
+        scatter_row(width, lu->brief, upper, 1, i, x);
     }
     for (int64_t i = lu->blocks.pattern.rows - 1; i >= 0; i--)
-        scatter_row(width, spi_factor_row(lu, (int)width, false, i), 0, i, x);
+        scatter_row(width, lu->brief, spi_factor_row(lu, (int)width, false, i), 0, i, x);
 }
 
 void spi_factors_solve(const spi_factors *self, const double *b, double *x, bool transpose)

@@ -24,6 +24,7 @@ typedef struct {
     double most_fill;        /* the tolerance rises to keep the blocks to this multiple of a's */
     bool consumes;           /* the matrix is needed no more, and its memory may hold the factors */
     const int64_t *diagonal; /* where that of each row of the matrix stands */
+    bool brief;              /* factors with a tolerance may be stored so */
 } spi_factor_plan;
 
 /* What factors with a tolerance take beside the values of their blocks, at most. */
