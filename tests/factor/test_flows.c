@@ -134,9 +134,12 @@ TEST(components_in_any_numbering)
 
 TEST(steps_hardly_grow_with_the_threads)
 {
-    const known_flow f = brick_flow((bricks){2, {64, 64}, .wind = 1000});
-    const int alone = steps_of(f, true, "auto inner=multigrid threads=1");
-    assert_in_range(steps_of(f, true, "auto inner=multigrid threads=32"), 1, 1.25 * alone);
+    const bricks flows[] = {{2, {64, 64}, .wind = 1000}, {2, {64, 64}, .squeeze = {1, 100}}};
+    for (int k = 0; k < 2; k++) {
+        const known_flow f = brick_flow(flows[k]);
+        const int alone = steps_of(f, true, "auto inner=multigrid threads=1");
+        assert_in_range(steps_of(f, true, "auto inner=multigrid threads=32"), 1, 1.25 * alone);
+    }
 }
 
 TEST(a_smaller_drop_tolerance_buys_steps_within_the_memory_limit)

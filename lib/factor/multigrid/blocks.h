@@ -115,6 +115,10 @@ typedef struct {
      * of 0 keeps the pattern of `a` and nothing else. */
     float tolerance, compensation;
     float least_pivot[SPI_WIDEST_BLOCK]; /* by slot, as a share of its size */
+    /* The rows from this one on are the threads' separators. Their pivots are small, for all around
+     * them has been eliminated, so their entries have this share of the tolerance. */
+    int32_t separators;
+    float care;
     /* The working row has room for `capacity` blocks. place[] by column, and the bits of the
      * columns that are still to be eliminated and of their words, are all 0 between rows. */
     int32_t capacity, *column, *place;

@@ -123,6 +123,12 @@ INLINE float influence(int w, bool lower, const float *block, const float *divid
     return total;
 }
 
+INLINE float least_influence(const spi_elimination *e, int32_t later_node)
+{
+    const float tolerance = e->tolerance * (later_node < e->separators ? 1 : e->care);
+    return tolerance * tolerance;
+}
+
 INLINE void note_dropped(int w, const float *block, const float *reach, float *dropped)
 {
     EACH(s, w)
@@ -211,7 +217,7 @@ INLINE int32_t load_row(int w, const spi_elimination *e, int32_t i)
 /* Fills e->lower, and returns the length of the working row. */
 INLINE int32_t eliminate_lower(int w, spi_elimination *e, int32_t i, float *dropped)
 {
-    const float least = e->tolerance * e->tolerance;
+    const float least = least_influence(e, i);
     int32_t length = load_row(w, e, i), group = e->column[1] / 4096;
     float room[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK];
     e->lower.length = 0;
@@ -249,7 +255,7 @@ INLINE void keep_upper(int w, spi_elimination *e, int32_t i, int32_t length, con
             float divided[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK + 4];
             memset(divided, 0, (size_t)(w * w + 4) * sizeof *divided);
             add_product(w, inverse, block, divided);
-            if (influence(w, false, block, divided, reach) < e->tolerance * e->tolerance) {
+            if (influence(w, false, block, divided, reach) < least_influence(e, j)) {
                 note_dropped(w, block, reach, dropped);
                 continue;
             }

@@ -151,6 +151,8 @@ sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill)
                             grid->diagonal};
     const float care = hierarchy->depth + level > 0 ? COARSE_CARE : 1;
     plan.model.tolerance = most_fill > 0 ? (float)tolerance / care : 0;
+    plan.model.separators = grid->phases.start[grid->phases.parts];
+    plan.model.care = 1 / (float)grid->phases.phases;
     plan.brief = plan.model.tolerance >= BRIEF_ERROR && bears_rounding(self, level);
     plan.model.compensation = COMPENSATION + MORE_IF_LOOSE * fminf(1, 2 * loose_share(grid));
     for (int s = 0; hierarchy->saddle && s < width; s++)
