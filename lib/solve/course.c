@@ -76,7 +76,7 @@ static sp_status review(spi_course *course, const double *r, bool *ends)
 
 /* Whether, at the rate so far, the steps still to go would cost more than the next rung, or are
  * more than are left. A rung has a quarter of those to prove itself. GMRES speeds up, so an
- * early rate has to be the worse for it. */
+ * early rate has to be the worse for it, and more so for a method that starts slowly. */
 static bool is_too_slow(const spi_course *course, int64_t step, double excess)
 {
     const spi_pace *pace = &course->pace;
@@ -91,8 +91,9 @@ static bool is_too_slow(const spi_course *course, int64_t step, double excess)
         return true;
     const bool stalls =
         pace->stalled_steps >= SPI_MAX(TELLING_STEPS, (step - pace->first_step) / 2);
+    const double doubt = pow(fmax(1, patience / 2 / taken), pace->patience.may_stall ? 2 : 1);
     return taken > 3 * patience || (stalls && !pace->patience.may_stall) ||
-           !(taken * log(excess) <= patience * fmax(1, patience / 2 / taken) * gained);
+           !(taken * log(excess) <= patience * doubt * gained);
 }
 
 /* Returns whether the iteration should stop for its pace. */

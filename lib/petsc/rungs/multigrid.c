@@ -63,6 +63,8 @@ static PetscErrorCode analyse(spi_petsc_rung *rung, sp_status *status)
                                      : spi_coarsest_size(&(spi_inner_settings){0}, entries)};
     bool is_last = false;
     PetscFunctionBegin;
+    /* A cut through stiff links leaves a jump there, whose residual hides the first gains. */
+    rung->rung.starts_slowly = true;
     *status = begin(self, &settings);
     for (spi_petsc_level *level = &self->finest; level && *status == SP_STATUS_OK;
          level = level->next) {
