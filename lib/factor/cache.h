@@ -19,6 +19,9 @@ typedef struct {
      * it over, and need no new pages. */
     spi_pool spare;
     void *spare_storage;
+    /* What factoring a whole matrix was last forecast to take, and for which pattern. */
+    double forecast_flops;
+    uint64_t forecast_key;
     int64_t analyses; /* how many were ever added */
 } spi_cache;
 

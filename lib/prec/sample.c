@@ -127,7 +127,7 @@ static sp_status shrink(piece *ball)
     return SP_STATUS_OK;
 }
 
-sp_status spi_sample_factors(const spi_request *request, double *flops)
+static sp_status extrapolate(const spi_request *request, double *flops)
 {
     SPI_SCRATCH(scratch);
     const spi_saddle *saddle = request->saddle;
@@ -148,5 +148,24 @@ sp_status spi_sample_factors(const spi_request *request, double *flops)
     const bool telling = inner > 0 && inner < outer && inner_flops > 0;
     const double growth = telling ? log(*flops / inner_flops) / log(outer / inner) : 2;
     *flops *= pow(saddle->entries / fmax(1, entries), fmax(1, fmin(2, growth)));
+    return SP_STATUS_OK;
+}
+
+/* The rows' lengths are enough to tell patterns apart for a forecast. */
+sp_status spi_sample_factors(const spi_request *request, double *flops)
+{
+    const spi_saddle *saddle = request->saddle;
+    const spi_csr *k = saddle->k;
+    spi_cache *cache = request->cache;
+    const int64_t facts[] = {saddle->fixed_rows, saddle->own_pressures.total, saddle->node != NULL};
+    const uint64_t key =
+        spi_fingerprint(k->start, (k->rows + 1) * (int64_t)sizeof *k->start,
+                        spi_fingerprint(facts, sizeof facts, 0, 1), request->threads);
+    if (spi_any(saddle->ranks, key != cache->forecast_key)) {
+        SPI_TRY(extrapolate(request, flops));
+        cache->forecast_flops = *flops;
+        cache->forecast_key = key;
+    }
+    *flops = cache->forecast_flops;
     return SP_STATUS_OK;
 }
