@@ -78,11 +78,11 @@ static void eliminate_block(dense l, dense u, int i, int k)
 }
 
 /* The inverse of the factors with a threshold, as docs/methods.md has them. */
-static dense dense_threshold_smoother(const spi_hierarchy *h, int level, dense a)
+static dense dense_threshold_smoother(const spi_hierarchy *h, int level, dense a, double asked)
 {
     const int nodes = h->grid[level].pattern.rows, n = nodes * W;
     const dense u = dense_sum(1, a, 0, a), l = identity(a.n);
-    const double tolerance = level == 0 ? 0.03 : 0.015;
+    const double tolerance = level == 0 ? asked : asked / 2;
     double *size = TEMPORARY(double, n);
     for (int i = 0; i < n; i++) {
         for (int j = 0; h->is_pressure[i % W] && j < n; j++)
@@ -107,7 +107,7 @@ static dense dense_threshold_smoother(const spi_hierarchy *h, int level, dense a
 }
 
 /* I - cycle A is the product of I - step A over the steps. */
-static dense dense_cycle(const spi_hierarchy *h, int level, dense a)
+static dense dense_cycle(const spi_hierarchy *h, int level, dense a, double tolerance)
 {
     for (int i = h->grid[level].pattern.rows * h->width; i < a.n; i++)
         AT(a, i, i) = 1;
@@ -121,11 +121,13 @@ static dense dense_cycle(const spi_hierarchy *h, int level, dense a)
                 AT(p, i * h->width + s, t->pattern.col[e] * h->width + s) =
                     t->weight[e * h->width + s];
     const dense r = dense_transpose(p),
-                coarse = dense_cycle(h, level + 1, dense_product(r, dense_product(a, p)));
-    const dense smoothing = dense_sum(
-        1, one, -1,
-        dense_product((h->saddle ? dense_threshold_smoother : dense_pattern_smoother)(h, level, a),
-                      a));
+                coarse =
+                    dense_cycle(h, level + 1, dense_product(r, dense_product(a, p)), tolerance);
+    const dense smoothing =
+        dense_sum(1, one, -1,
+                  dense_product(h->saddle ? dense_threshold_smoother(h, level, a, tolerance)
+                                          : dense_pattern_smoother(h, level, a),
+                                a));
     dense error = dense_product(
         smoothing,
         dense_sum(1, one, -1, dense_product(p, dense_product(coarse, dense_product(r, a)))));
@@ -134,15 +136,17 @@ static dense dense_cycle(const spi_hierarchy *h, int level, dense a)
     return dense_product(dense_sum(1, one, -1, error), dense_inverse(a));
 }
 
-static void expect_formula(specimen m, int coarse_size, int width)
+/* A `tolerance` of 0 leaves the default, under which a saddle's factors keep 8 bits. */
+static void expect_formula(specimen m, int coarse_size, int width, double tolerance)
 {
     const char *const simd[] = {"portable", "avx2", "avx512"};
     sp_system *system = system_of_dense(m.k, m.field);
     const int n = m.k.n;
     for (int k = 0; k < COUNT(simd); k++) {
         sp_prec *prec = prec_of(
-            system, text("rmgss beta=1e-12 inner=multigrid coarse_size=%d simd=%s threads=%d",
-                         coarse_size, simd[k], 1 + k % 2));
+            system, text("rmgss beta=1e-12 inner=multigrid coarse_size=%d simd=%s threads=%d %s",
+                         coarse_size, simd[k], 1 + k % 2,
+                         tolerance > 0 ? text("drop_tolerance=%g", tolerance) : ""));
         const spi_hierarchy *h =
             ((spi_multigrid *)((spi_executor *)prec->active.rung)->bound[0].inner)->hierarchy;
         EXPECT(h->levels >= 3 && h->width == width && h->grid[0].pattern.rows * width == n,
@@ -151,7 +155,7 @@ static void expect_formula(specimen m, int coarse_size, int width)
         for (int e = 0; e < n * n; e++)
             AT(a, h->place[e % n], h->place[e / n]) =
                 h->row_scale[e % n] * m.k.a[e] * h->col_scale[e / n];
-        const dense cycle = dense_cycle(h, 0, a);
+        const dense cycle = dense_cycle(h, 0, a, tolerance > 0 ? tolerance : 0.03);
         for (int e = 0; e < n * n; e++)
             expected.a[e] = h->col_scale[e % n] * AT(cycle, h->place[e % n], h->place[e / n]) *
                             h->row_scale[e / n];
@@ -160,14 +164,16 @@ static void expect_formula(specimen m, int coarse_size, int width)
             OK(sp_prec_apply_many(prec, n, n, found.a, found.a, transpose ? SP_FLAG_TRANSPOSE : 0));
             const double error =
                 distance(n * n, found.a, (transpose ? dense_transpose(expected) : expected).a);
-            EXPECT(error < 2e-4, "%s, transpose %d: off by %.1e", simd[k], transpose, error);
+            EXPECT(error < (h->saddle && tolerance == 0 ? 1.0 / 256 : 2e-4),
+                   "%s, transpose %d: off by %.1e", simd[k], transpose, error);
         }
     }
 }
 
 TEST(the_cycle_is_its_formula)
 {
-    expect_formula(model_collocated(11, 1.5, 0), 10, W);
+    expect_formula(model_collocated(11, 1.5, 0), 10, W, 0);
+    expect_formula(model_collocated(11, 1.5, 0), 10, W, 0.003);
 
     /* A convected scalar, with enough nodes for two threads to share the smoother. */
     const int n = 23;
@@ -176,7 +182,7 @@ TEST(the_cycle_is_its_formula)
         for (int j = 0; j < n * n; j++)
             if (abs(i % n - j % n) + abs(i / n - j / n) <= 1)
                 AT(scalar.k, i, j) = i == j ? 4 : -1 + 0.3 * (i > j) - 0.3 * (i < j);
-    expect_formula(scalar, 30, 1);
+    expect_formula(scalar, 30, 1, 0);
 }
 
 TEST(mixed_elements_get_a_linear_operator_with_its_transpose)
