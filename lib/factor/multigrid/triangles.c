@@ -131,6 +131,20 @@ double spi_packing_bytes(int width, double rows, double blocks)
     return 2 * (sizeof(spi_packed_row) + padding / 2) * rows + (4 + slack) * blocks;
 }
 
+/* A separator needs far more fill than its own rows earn. So the runs of a phase share what all
+ * threads have saved so far, in proportion to their rows. */
+static void share_savings(int parts, const int32_t *start, worker *workers)
+{
+    double saved = 0;
+    if (start[parts] == start[0])
+        return;
+    for (int part = 0; part < parts; part++)
+        saved += workers[part].allowed - workers[part].blocks;
+    for (int part = 0; part < parts; part++)
+        workers[part].allowed = workers[part].blocks +
+                                saved * (start[part + 1] - start[part]) / (start[parts] - start[0]);
+}
+
 sp_status spi_factors_compute(spi_factors *self, const spi_factor_plan *plan, bool *sound)
 {
     SPI_SCRATCH(scratch);
@@ -154,6 +168,7 @@ sp_status spi_factors_compute(spi_factors *self, const spi_factor_plan *plan, bo
     *sound = true;
     for (int phase = 0; phase < self->phases->phases && *sound; phase++) {
         const int32_t *start = self->phases->start + phase * parts;
+        share_savings(parts, start, workers);
         SPI_PARALLEL_FOR(parts)
         for (int part = 0; part < parts; part++)
             eliminate_run(self, plan, &workers[part], start[part], start[part + 1]);
