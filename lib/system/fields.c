@@ -40,8 +40,18 @@ static sp_status look_up_roles(const spi_fields *fields, const spi_roles *roles,
     return SP_STATUS_OK;
 }
 
-/* The velocities are the fields that a constraint reaches. */
-static sp_status infer_roles(const spi_saddle *saddle, int count, int32_t *role)
+/* Up to three fields and then a pressure are components, whatever the pressure reaches. */
+static bool are_all_components(int count, const int32_t *role)
+{
+    for (int f = 0; f < count - 1; f++)
+        if (role[f] == SP_ROLE_CONSTRAINT)
+            return false;
+    return count <= SPI_PRESSURE + 1 && (count == 1 || role[count - 1] == SP_ROLE_CONSTRAINT);
+}
+
+/* The velocities are the fields that a constraint reaches, but for those of a few multipliers. */
+static sp_status infer_roles(const spi_saddle *saddle, int count, int32_t *role,
+                             bool *all_components)
 {
     SPI_SCRATCH(scratch);
     spi_survey survey;
@@ -58,16 +68,14 @@ static sp_status infer_roles(const spi_saddle *saddle, int count, int32_t *role)
         for (int g = 0; role[f] == SP_ROLE_CONSTRAINT && g < count; g++)
             if (role[g] == SP_ROLE_OTHER && survey.coupling[f * count + g].rows > 0)
                 role[g] = SP_ROLE_VELOCITY;
+    *all_components = are_all_components(count, role);
+    for (int f = 0; f < count; f++)
+        if (role[f] != SP_ROLE_CONSTRAINT && survey.of[f].size > 0 &&
+            survey.of[f].size <= spi_widest_border(saddle)) {
+            role[f] = SP_ROLE_OTHER;
+            *all_components = false;
+        }
     return SP_STATUS_OK;
-}
-
-/* Up to three fields and then a pressure are components, whatever the pressure reaches. */
-static bool are_all_components(int count, const int32_t *role)
-{
-    for (int f = 0; f < count - 1; f++)
-        if (role[f] == SP_ROLE_CONSTRAINT)
-            return false;
-    return count <= SPI_PRESSURE + 1 && (count == 1 || role[count - 1] == SP_ROLE_CONSTRAINT);
 }
 
 static sp_status apply_stated(spi_saddle *saddle, const spi_fields *fields, const spi_roles *roles)
@@ -79,9 +87,9 @@ static sp_status apply_stated(spi_saddle *saddle, const spi_fields *fields, cons
     int16_t *group = SPI_NEW(&scratch, int16_t, count);
     SPI_TRY(spi_pool_status(&scratch));
     SPI_TRY(label_stated(saddle, fields));
+    bool all_components = false;
     SPI_TRY(roles->count > 0 ? look_up_roles(fields, roles, role)
-                             : infer_roles(saddle, count, role));
-    const bool all_components = roles->count == 0 && are_all_components(count, role);
+                             : infer_roles(saddle, count, role, &all_components));
     int components = 0;
     for (int f = 0; f < count; f++) {
         const bool component =

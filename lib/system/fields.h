@@ -75,15 +75,22 @@ int spi_rank_in_nodes(const spi_saddle *saddle, const int8_t *skip, int16_t *ran
 
 /* Without fields: sets is_pressure[]. */
 sp_status spi_detect_constraints(spi_saddle *saddle);
-/* Labels the velocities of a K in one process by their links, whatever their numbers. Sets
- * `components` to 1 if it finds none. */
+/* Labels the velocities by their links, whatever their numbers. Sets `components` to 1 if it finds
+ * none. */
 sp_status spi_label_by_links(spi_saddle *saddle);
-/* Whether, by a sample, the pressures' rows vanish on a constant in each component, as a divergence
- * does; and whether no velocity touches more than two pressures, as none on a face does. */
+
+/* velocities.c: whether the pressures' rows vanish on a constant in each component, as a divergence
+ * does; whether no velocity touches more than two pressures, as none on a face does; whether any
+ * two have one pattern; and whether what passes for components are moments of one flux. head[] has
+ * the first unknown of each node. */
 bool spi_components_are_flat(const spi_saddle *saddle);
 bool spi_velocities_lie_on_faces(const spi_saddle *saddle);
+bool spi_velocities_have_twins(const spi_saddle *saddle);
+bool spi_are_moments(const spi_saddle *saddle, const int32_t *head, const int32_t *node_of);
+
 /* Sets `border`. */
 sp_status spi_find_border(spi_saddle *saddle);
+double spi_widest_border(const spi_saddle *saddle);
 /* Sets `components`, the velocities' `field` if the host has named only one, and `node`. With
  * `detected` pressures it may find that one more unknown is a pinned pressure. */
 sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected);

@@ -58,7 +58,7 @@ typedef struct {
      * `node` is NULL all the same. */
     bool paired_in_order;
     /* Marks a few unknowns that belong to no node, among them all of A's zero diagonals. NULL if
-     * there are none or many, and on several ranks. */
+     * there are none or many. */
     int8_t *border;
 
     /* diag A on the velocities, and on the pressures |diag(B inverse(diag A) Bt)| + |diag C|, with

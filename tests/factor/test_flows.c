@@ -92,6 +92,16 @@ TEST(a_multiplier_for_the_mean)
     assert_true(fabs(product(&f.k, y)[n - 1] - x[n - 1]) < 1e-6 * fabs(x[n - 1]));
 }
 
+TEST(a_multiplier_is_no_third_component)
+{
+    const known_flow f = brick_flow((bricks){2, {20, 20}, .closed = true});
+    sp_system *system = system_of_flow(f, true);
+    OK(sp_system_set_roles(system, 0, NULL));
+    OK(sp_system_assemble(system));
+    assert_true(system_number(system, "dim") == 2);
+    assert_string_equal(prec_text(prec_of(system, levels), "method"), "rmgss");
+}
+
 /* The multiplier's row and column once more. */
 static known_flow with_second_multiplier(known_flow f)
 {
@@ -134,7 +144,7 @@ TEST(components_in_any_numbering)
 
 TEST(steps_hardly_grow_with_the_threads)
 {
-    const bricks flows[] = {{2, {64, 64}, .wind = 1000}, {2, {64, 64}, .squeeze = {1, 100}}};
+    const bricks flows[] = {{2, {64, 64}, .wind = 1000}, {3, {12, 12, 12}, .squeeze = {1, 1, 100}}};
     for (int k = 0; k < 2; k++) {
         const known_flow f = brick_flow(flows[k]);
         const int alone = steps_of(f, true, "auto inner=multigrid threads=1");
@@ -201,7 +211,7 @@ TEST(the_levels_can_be_read)
 RUN_TESTS(CASE(flat_and_long_cells_in_any_direction), CASE(convection_without_stabilisation),
           CASE(grad_div), CASE(discontinuous_pressures_across_a_jump), CASE(a_staggered_grid),
           CASE(a_penalty_on_a_turning_normal), CASE(a_multiplier_for_the_mean),
-          CASE(multipliers_that_depend_on_each_other),
+          CASE(a_multiplier_is_no_third_component), CASE(multipliers_that_depend_on_each_other),
           CASE(any_limit_that_the_analysis_meets_holds), CASE(components_in_any_numbering),
           CASE(steps_hardly_grow_with_the_threads),
           CASE(a_smaller_drop_tolerance_buys_steps_within_the_memory_limit),
