@@ -165,7 +165,7 @@ static sp_status add_approximations(const spi_request *request, bool last_hope, 
     const bool has_monolithic = *first || ladder->remembered > 0;
     if (levels && blocks && !has_monolithic)
         SPI_TRY(offer(request, multilevel_blocks, schur_for(saddle), limit, ladder, first));
-    if (is_free && !has_monolithic && !saddle->ranks)
+    if (is_free && !has_monolithic)
         SPI_TRY(offer(request, incomplete, careful, limit, ladder, first));
     if (spi_inner_can(inner, SPI_IS_DIRECT) && blocks &&
         (last_hope || (!*first && ladder->remembered == 0)))

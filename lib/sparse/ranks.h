@@ -90,6 +90,13 @@ static inline double spi_sum(const spi_ranks *ranks, double value)
     return value;
 }
 
+static inline double spi_sum_lower(const spi_ranks *ranks, double value)
+{
+    if (ranks)
+        ranks->operations->sum_lower(ranks, 1, &value);
+    return ranks ? value : 0;
+}
+
 /* Not for NaN, which the ranks might order differently. */
 static inline double spi_maximum(const spi_ranks *ranks, double value)
 {

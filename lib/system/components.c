@@ -5,7 +5,6 @@
 
 #define SAMPLES 128
 #define NEIGHBOURS 64
-#define PARALLEL 1e-14
 /* The most stretches of Dirichlet rows that are searched for a pinned pressure. */
 #define SUSPECTS 10
 
@@ -128,16 +127,20 @@ static evidence examine(const spi_saddle *saddle, const pairing *guess)
                                                  : NONE;
 }
 
-/* Pairs the k-th unknowns of the components, counted over `ranks`, or with NULL in the subdomain.
- * False if their sizes differ. */
-static bool pair_in_order(const spi_saddle *saddle, const spi_ranks *ranks, pairing *guess)
+/* Numbers the unknowns of each component, over all ranks. False if their sizes differ. */
+static bool number_components(const spi_saddle *saddle, pairing *guess)
 {
     double size[SPI_PRESSURE];
-    spi_number_classes(ranks, saddle->k->rows, saddle->field, guess->components, guess->number,
-                       size);
+    spi_number_classes(saddle->ranks, saddle->k->rows, saddle->field, guess->components,
+                       guess->number, size);
     for (int c = 1; c < guess->components; c++)
         if (size[c] != size[0])
             return false;
+    return true;
+}
+
+static void pair_by_numbers(const spi_saddle *saddle, pairing *guess)
+{
     guess->nodes = 0;
     for (int32_t k = 0; k < guess->velocities; k++)
         if (saddle->field[guess->velocity[k]] == 0)
@@ -158,7 +161,6 @@ static bool pair_in_order(const spi_saddle *saddle, const spi_ranks *ranks, pair
     }
     guess->whole =
         paired == guess->velocities && paired == (int64_t)guess->components * guess->nodes;
-    return true;
 }
 
 int spi_rank_in_nodes(const spi_saddle *saddle, const int8_t *skip, int16_t *rank)
@@ -220,17 +222,46 @@ static void label_components(spi_saddle *saddle, pairing *guess, int components,
 
 static evidence try_in_order(const spi_saddle *saddle, pairing *guess)
 {
-    return guess->components > 1 && guess->all_velocities > 0 &&
-                   pair_in_order(saddle, saddle->ranks, guess)
-               ? examine(saddle, guess)
-               : NONE;
+    if (guess->components == 1 || guess->all_velocities == 0 || !number_components(saddle, guess))
+        return NONE;
+    pair_by_numbers(saddle, guess);
+    return examine(saddle, guess);
+}
+
+/* Dirichlet rows without a pattern bring no neighbours into a subdomain, which may so have more of
+ * one component than of another. The surplus is left out of the pairing, as nodes of its own. */
+static void leave_out_surplus(const spi_saddle *saddle, pairing *guess)
+{
+    int32_t size[SPI_PRESSURE] = {0}, least = INT32_MAX, kept = 0;
+    for (int32_t k = 0; k < guess->velocities; k++)
+        size[saddle->field[guess->velocity[k]]]++;
+    for (int c = 0; c < guess->components; c++)
+        least = SPI_MIN(least, size[c]);
+    for (int32_t k = 0; k < guess->velocities; k++) {
+        const int32_t i = guess->velocity[k];
+        if (size[saddle->field[i]] > least && saddle->k->start[i + 1] - saddle->k->start[i] == 1 &&
+            spi_within(saddle->own, i)) {
+            size[saddle->field[i]]--;
+            guess->node_of[i] = -1;
+        } else {
+            guess->velocity[kept++] = i;
+        }
+    }
+    guess->velocities = kept;
 }
 
 /* For components that are each numbered in their own way: those of a node touch the same pressures.
  */
 static sp_status pair_by_pressures(const spi_saddle *saddle, pairing *guess, bool *paired)
 {
-    if (guess->all_velocities == 0 || !spi_all(saddle->ranks, pair_in_order(saddle, NULL, guess)))
+    if (guess->all_velocities == 0 || !number_components(saddle, guess))
+        return SP_STATUS_OK;
+    leave_out_surplus(saddle, guess);
+    int32_t size[SPI_PRESSURE] = {0};
+    for (int32_t k = 0; k < guess->velocities; k++)
+        guess->number[guess->velocity[k]] = size[saddle->field[guess->velocity[k]]]++;
+    pair_by_numbers(saddle, guess);
+    if (!spi_all(saddle->ranks, guess->whole))
         return SP_STATUS_OK;
     for (int c = 1; c < guess->components; c++) {
         int32_t *member = guess->member + (int64_t)c * guess->nodes;
@@ -241,37 +272,6 @@ static sp_status pair_by_pressures(const spi_saddle *saddle, pairing *guess, boo
     }
     *paired = examine(saddle, guess) != NONE;
     return SP_STATUS_OK;
-}
-
-/* The moments of the flux through a face have one pattern too. But a pressure sees them all as
- * multiples of that flux, where it sees components as derivatives in different directions. */
-static bool are_moments(const spi_saddle *saddle, const pairing *guess)
-{
-    const spi_csr *k = saddle->k;
-    const int64_t stride = 1 + saddle->own.total / (4 * SAMPLES);
-    double lead = 0;
-    if (!spi_velocities_lie_on_faces(saddle))
-        return false;
-    for (int64_t from = spi_first_sample(saddle->own, 0, stride); from < saddle->own.end;
-         from += stride) {
-        int64_t p = k->start[from];
-        while (p < k->start[from + 1] && saddle->field[k->col[p]] != SPI_PRESSURE)
-            p++;
-        if (p == k->start[from + 1])
-            continue;
-        const int32_t i = k->col[p];
-        double square[SPI_PRESSURE] = {0}, product = 0;
-        for (p = k->start[i]; p < k->start[i + 1]; p++) {
-            const int32_t j = k->col[p];
-            if (saddle->field[j] < SPI_PRESSURE)
-                square[saddle->field[j]] += k->val[p] * k->val[p];
-            if (saddle->field[j] == 1 && guess->node_of[j] >= 0)
-                product += k->val[p] * spi_csr_at(k, i, guess->member[guess->node_of[j]]);
-        }
-        const double size = square[0] + square[1] + square[2];
-        lead += square[0] * square[1] - product * product <= PARALLEL * size * size ? 1 : -1;
-    }
-    return spi_sum(saddle->ranks, lead) > 0;
 }
 
 /* Tries equal runs and interleavings of three and of two. On a regular mesh one half of it passes
@@ -286,7 +286,9 @@ static bool detect_components(spi_saddle *saddle, pairing *guess)
                     continue;
                 label_components(saddle, guess, components, interleaved);
                 evidence found = try_in_order(saddle, guess);
-                found = found != NONE && are_moments(saddle, guess) ? NONE : found;
+                found = found != NONE && spi_are_moments(saddle, guess->member, guess->node_of)
+                            ? NONE
+                            : found;
                 if (found == wanted)
                     return true;
                 best = found == NONE ? best : found;
@@ -353,7 +355,7 @@ static bool detect_with_pin(spi_saddle *saddle, pairing *guess)
 /* For what the links have shown. On a staggered grid the components have no common nodes. */
 static bool are_components(const spi_saddle *saddle, const pairing *guess, bool paired)
 {
-    if (paired && are_moments(saddle, guess))
+    if (paired && spi_are_moments(saddle, guess->member, guess->node_of))
         return false;
     return spi_components_are_flat(saddle) || (paired && !spi_velocities_lie_on_faces(saddle));
 }
@@ -375,7 +377,7 @@ static sp_status detect(spi_saddle *saddle, pairing *guess, bool may_be_pinned, 
                 (saddle->border && detect_without_border(saddle, guess)) ||
                 (may_be_pinned && guess->all_velocities > 1 &&
                  guess->all_velocities < saddle->own.total && detect_with_pin(saddle, guess));
-    if (*in_order || saddle->ranks)
+    if (*in_order)
         return SP_STATUS_OK;
     SPI_TRY(spi_label_by_links(saddle));
     guess->components = saddle->components;
@@ -418,6 +420,7 @@ sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected)
         SPI_TRY(pair_by_pressures(saddle, &guess, &paired));
     if (!stated && !saddle->paired_in_order && saddle->components > 1 &&
         !are_components(saddle, &guess, paired)) {
+        list_velocities(saddle, &guess);
         label_components(saddle, &guess, 1, false);
         paired = false;
     }
@@ -426,6 +429,8 @@ sp_status spi_find_components(spi_saddle *saddle, int dim, bool detected)
     saddle->node = SPI_NEW(&saddle->pool, int32_t, n);
     SPI_TRY(spi_pool_status(&saddle->pool));
     for (int32_t i = 0; i < n; i++)
-        saddle->node[i] = saddle->field[i] >= SPI_PRESSURE ? i : guess.member[guess.node_of[i]];
+        saddle->node[i] = saddle->field[i] >= SPI_PRESSURE || guess.node_of[i] < 0
+                              ? i
+                              : guess.member[guess.node_of[i]];
     return SP_STATUS_OK;
 }

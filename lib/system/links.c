@@ -4,77 +4,38 @@
 
 #include "core/random.h"
 
-#define SAMPLES 128
-/* A sum that is less than this share of its terms' magnitudes vanishes. */
-#define VANISHES 1e-6
 #define NO_LABEL (-1)
 
-/* The unknowns of a sample that is the same on any number of ranks. */
-#define FOR_SAMPLE(i, saddle)                                            \
-    for (int64_t stride = (1 + (saddle)->own.total / (4 * SAMPLES)) | 1, \
-                 (i) = spi_first_sample((saddle)->own, 0, stride);       \
-         (i) < (saddle)->own.end; (i) += stride)
-
-static bool row_is_flat(const spi_saddle *saddle, int32_t i)
-{
-    const spi_csr *k = saddle->k;
-    double sum[SPI_PRESSURE] = {0}, size = 0;
-    for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
-        if (saddle->field[k->col[p]] < SPI_PRESSURE) {
-            sum[saddle->field[k->col[p]]] += k->val[p];
-            size += fabs(k->val[p]);
-        }
-    return fabs(sum[0]) + fabs(sum[1]) + fabs(sum[2]) < VANISHES * size;
-}
-
-/* The rows of cells on the boundary do not vanish. */
-bool spi_components_are_flat(const spi_saddle *saddle)
-{
-    const spi_csr *k = saddle->k;
-    double lead = 0;
-    FOR_SAMPLE(i, saddle)
-    {
-        int64_t p = k->start[i];
-        while (p < k->start[i + 1] && saddle->field[k->col[p]] != SPI_PRESSURE)
-            p++;
-        if (p < k->start[i + 1])
-            lead += row_is_flat(saddle, k->col[p]) ? 3 : -2;
-    }
-    return spi_sum(saddle->ranks, lead) > 0;
-}
-
-bool spi_velocities_lie_on_faces(const spi_saddle *saddle)
-{
-    const spi_csr *k = saddle->k;
-    bool on_faces = true;
-    FOR_SAMPLE(i, saddle)
-    {
-        double largest = 0;
-        int touched = 0;
-        for (int pass = 0; saddle->field[i] < SPI_PRESSURE && pass < 2; pass++)
-            for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
-                if (saddle->field[k->col[p]] == SPI_PRESSURE) {
-                    largest = fmax(largest, fabs(k->val[p]));
-                    touched += pass == 1 && fabs(k->val[p]) > VANISHES * largest;
-                }
-        on_faces &=
-            touched <= 2 || largest < VANISHES * fabs(spi_csr_at(k, (int32_t)i, (int32_t)i));
-    }
-    return spi_all(saddle->ranks, on_faces);
-}
-
 typedef struct {
+    const spi_saddle *saddle;
     const spi_csr *k;
-    const int8_t *field; /* SPI_PRESSURE and above for what is no velocity */
+    int8_t *counts; /* it is a velocity, and the rank has its whole row */
     int8_t *label, *queued;
     int32_t *queue;
     int32_t *twin; /* a ring of the velocities with one pattern */
+    int32_t *part; /* the connected one that it belongs to, or -1 */
     int components;
 } labelling;
 
 static bool is_velocity(const labelling *l, int32_t i)
 {
-    return l->field[i] < SPI_PRESSURE;
+    return l->counts[i];
+}
+
+static void mark_velocities(const labelling *l)
+{
+    const spi_saddle *saddle = l->saddle;
+    const spi_csr *k = l->k;
+    for (int64_t p = k->start[saddle->own.first]; saddle->ranks && p < k->start[saddle->own.end];
+         p++)
+        l->counts[k->col[p]] = 1;
+    for (int32_t i = 0; i < k->rows; i++) {
+        l->counts[i] = (int8_t)(saddle->field[i] < SPI_PRESSURE &&
+                                (l->counts[i] || spi_within(saddle->own, i)));
+        l->label[i] = NO_LABEL;
+        l->twin[i] = i;
+        l->part[i] = -1;
+    }
 }
 
 static sp_status find_twins(const labelling *l)
@@ -86,7 +47,6 @@ static sp_status find_twins(const labelling *l)
     SPI_TRY(spi_pool_status(&scratch));
     for (int32_t i = 0; i < k->rows; i++) {
         uint64_t at = 0;
-        l->twin[i] = i;
         if (!is_velocity(l, i))
             continue;
         for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
@@ -110,21 +70,23 @@ static int32_t ring_size(const labelling *l, int32_t i)
     return size;
 }
 
-/* A free velocity in a ring of the commonest size, which is then the number of components; or -1 if
- * the host has stored no whole nodes. */
-static int32_t find_seed(labelling *l)
+static bool is_free(const labelling *l, int32_t i)
 {
-    int32_t count[SPI_PRESSURE + 1] = {0}, seed[SPI_PRESSURE + 1] = {0}, free = 0;
-    for (int32_t i = 0; i < l->k->rows; i++) {
-        if (!is_velocity(l, i) || spi_row_is_lone(l->k, i))
-            continue;
-        const int32_t size = ring_size(l, i);
-        free++;
-        if (size <= SPI_PRESSURE && count[size]++ == 0)
-            seed[size] = i;
+    return is_velocity(l, i) && !spi_row_is_lone(l->k, i);
+}
+
+/* The commonest size of a ring, or 1 if the host has stored no whole nodes. */
+static int size_of_nodes(const labelling *l)
+{
+    double count[SPI_PRESSURE + 1] = {0}, free = 0;
+    for (int32_t i = l->saddle->own.first; i < l->saddle->own.end; i++) {
+        const int32_t size = is_free(l, i) ? ring_size(l, i) : 0;
+        free += size > 0;
+        count[size <= SPI_PRESSURE ? size : 0]++;
     }
-    l->components = count[2] > count[3] ? 2 : 3;
-    return 3 * count[l->components] > free ? seed[l->components] : -1;
+    spi_reduce(l->saddle->ranks, SPI_SUM, SPI_PRESSURE + 1, count);
+    const int commonest = count[2] > count[3] ? 2 : 3;
+    return 3 * count[commonest] > spi_sum(l->saddle->ranks, free) ? commonest : 1;
 }
 
 /* Each member of a ring takes the component that it is most strongly linked to, while that has
@@ -179,12 +141,11 @@ static int32_t spread(const labelling *l, int32_t first, double share, int32_t t
     return tail;
 }
 
-/* Spreads from the seed's node over the free nodes, and then labels Dirichlet's. Where components
- * are coupled, only strong links can be trusted, so those go first. */
-static void label_nodes(const labelling *l, int32_t seed)
+/* Spreads from the seed's node as far as links reach, and returns the number of rings in the queue.
+ * Where components are coupled, only strong links can be trusted, so those go first. */
+static int32_t label_region(const labelling *l, int32_t seed)
 {
     static const double shares[] = {0.7, 0.3, 0};
-    const spi_csr *k = l->k;
     for (int32_t c = 0, i = seed; c < l->components; c++, i = l->twin[i])
         l->label[i] = (int8_t)c;
     int32_t next[SPI_COUNT(shares)] = {0}, tail = enqueue_ring(l, seed, 0);
@@ -207,85 +168,200 @@ static void label_nodes(const labelling *l, int32_t seed)
         while ((i = l->twin[i]) != l->queue[head]);
         label_ring(l, i);
     }
-    for (int32_t i = 0; i < k->rows; i++)
+    return tail;
+}
+
+/* A rank's part of the mesh that links hold together. Its labels are those of `model`. */
+typedef struct {
+    double model, offered; /* regions, each by a number that no other has */
+    int32_t votes[SPI_PRESSURE][SPI_PRESSURE];
+    int8_t renamed[SPI_PRESSURE];
+} region;
+
+/* Takes over the labels of the offered model, in the order that most ghosts agree with. */
+static void adopt(region *r, int components)
+{
+    int32_t most = -1;
+    for (int order = 0; order < 2 * components; order++) {
+        int8_t renamed[SPI_PRESSURE] = {0};
+        int32_t agreed = 0;
+        for (int c = 0; c < components; c++) {
+            renamed[c] = (int8_t)((order / 2 + (order % 2 ? components - c : c)) % components);
+            agreed += r->votes[c][renamed[c]];
+        }
+        if (agreed > most)
+            memcpy(r->renamed, renamed, sizeof renamed);
+        most = SPI_MAX(most, agreed);
+    }
+    r->model = r->offered;
+}
+
+/* Each region has named the components in a way of its own. It takes the names of the lowest model
+ * that its ghosts have, and this returns whether any did. */
+static bool follow_neighbours(const labelling *l, int32_t count, region *regions)
+{
+    const spi_ranks *ranks = l->saddle->ranks;
+    double *shown = ranks->room;
+    bool changed = false;
+    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
+        shown[i] =
+            l->part[i] < 0 ? INFINITY : SPI_PRESSURE * regions[l->part[i]].model + l->label[i];
+    spi_fetch(ranks, shown);
+    for (region *r = regions; r < regions + count; r++)
+        *r = (region){r->model, r->model, .renamed = {0, 1, 2}};
+    for (int pass = 0; pass < 2; pass++)
+        for (int32_t i = 0; i < ranks->size; i++) {
+            if (l->part[i] < 0)
+                continue;
+            region *r = &regions[l->part[i]];
+            const double model = floor(shown[i] / SPI_PRESSURE);
+            r->offered = fmin(r->offered, model);
+            if (pass == 1 && model == r->offered)
+                r->votes[l->label[i]][(int64_t)shown[i] % SPI_PRESSURE]++;
+        }
+    for (region *r = regions; r < regions + count; r++)
+        if (r->offered < r->model) {
+            adopt(r, l->components);
+            changed = true;
+        }
+    for (int32_t i = 0; i < ranks->size; i++)
+        if (l->part[i] >= 0)
+            l->label[i] = regions[l->part[i]].renamed[l->label[i]];
+    return spi_any(ranks, changed);
+}
+
+static sp_status label_nodes(const labelling *l)
+{
+    SPI_SCRATCH(scratch);
+    const spi_ranks *ranks = l->saddle->ranks;
+    const int32_t n = l->k->rows;
+    int32_t count = 0;
+    region *regions = SPI_NEW(&scratch, region, ranks ? n / l->components : 0);
+    SPI_TRY(spi_pool_status(&scratch));
+    for (int32_t seed = 0; seed < n; seed++) {
+        if (l->queued[seed] || !is_free(l, seed) || ring_size(l, seed) != l->components)
+            continue;
+        for (int32_t rings = label_region(l, seed); rings-- > 0;)
+            for (int32_t i = l->queue[rings]; l->part[i] < 0; i = l->twin[i])
+                l->part[i] = count;
+        if (ranks)
+            regions[count].model = (double)ranks->rank * (double)INT32_MAX + count;
+        count++;
+    }
+    while (ranks && follow_neighbours(l, count, regions))
+        continue;
+    spi_fetch_int8(ranks, l->label);
+    for (int32_t i = 0; i < n; i++)
         if (is_velocity(l, i) && l->label[i] == NO_LABEL && l->twin[i] != i)
             label_ring(l, i);
+    return SP_STATUS_OK;
 }
 
 /* Components that are not linked at all are the connected parts of A. */
-static void label_parts(labelling *l)
+static sp_status label_parts(labelling *l)
 {
+    const spi_saddle *saddle = l->saddle;
     const spi_csr *k = l->k;
-    l->components = 0;
+    int8_t *open = l->queued;
+    int32_t parts;
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
+        open[i] = (int8_t)is_free(l, i);
+    spi_fetch_int8(saddle->ranks, open);
     for (int32_t root = 0; root < k->rows; root++) {
-        if (!is_velocity(l, root) || l->label[root] != NO_LABEL || spi_row_is_lone(k, root))
+        if (!open[root])
             continue;
-        if (l->components == SPI_PRESSURE) {
-            l->components = 1;
-            return;
+        open[l->queue[0] = root] = 0;
+        for (int32_t head = 0, tail = 1; head < tail; head++) {
+            const int32_t i = l->queue[head];
+            l->part[i] = root;
+            for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
+                if (open[k->col[p]] && k->val[p] != 0)
+                    open[l->queue[tail++] = k->col[p]] = 0;
         }
-        l->label[l->queue[0] = root] = (int8_t)l->components;
-        for (int32_t head = 0, tail = 1; head < tail; head++)
-            for (int64_t p = k->start[l->queue[head]]; p < k->start[l->queue[head] + 1]; p++)
-                if (k->val[p] != 0 && is_velocity(l, k->col[p]) && l->label[k->col[p]] == NO_LABEL)
-                    l->label[l->queue[tail++] = k->col[p]] = (int8_t)l->components;
-        l->components++;
     }
+    SPI_TRY(spi_join_parts(saddle->ranks, k->rows, l->part, NULL, &parts));
+    l->components = parts <= SPI_PRESSURE ? SPI_MAX(parts, 1) : 1;
+    for (int32_t i = 0; l->components > 1 && i < k->rows; i++)
+        if (l->part[i] >= 0)
+            l->label[i] = (int8_t)l->part[i];
+    /* A host may have kept the columns of its Dirichlet values. */
+    for (int32_t i = 0; l->components > 1 && i < k->rows; i++)
+        for (int64_t p = k->start[i]; l->part[i] >= 0 && p < k->start[i + 1]; p++)
+            if (k->val[p] != 0 && is_velocity(l, k->col[p]) && l->label[k->col[p]] == NO_LABEL)
+                l->label[k->col[p]] = l->label[i];
+    return SP_STATUS_OK;
 }
 
 /* A temperature at the same nodes is no component. */
 static bool all_are_constrained(const labelling *l)
 {
+    const spi_saddle *saddle = l->saddle;
     const spi_csr *k = l->k;
-    double reached[SPI_PRESSURE] = {0}, all = 0;
-    for (int32_t i = 0; i < k->rows; i++)
-        for (int64_t p = k->start[i]; l->field[i] == SPI_PRESSURE && p < k->start[i + 1]; p++)
-            if (k->val[p] != 0 && l->label[k->col[p]] != NO_LABEL) {
+    double reached[SPI_PRESSURE] = {0};
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
+        for (int64_t p = k->start[i]; saddle->field[i] == SPI_PRESSURE && p < k->start[i + 1]; p++)
+            if (k->val[p] != 0 && l->label[k->col[p]] != NO_LABEL)
                 reached[l->label[k->col[p]]]++;
-                all++;
-            }
+    spi_reduce(saddle->ranks, SPI_SUM, SPI_PRESSURE, reached);
     bool evenly = true;
     for (int c = 0; c < l->components; c++)
-        evenly &= 2 * l->components * reached[c] > all;
+        evenly &= 2 * l->components * reached[c] > reached[0] + reached[1] + reached[2];
     return evenly;
+}
+
+static int8_t join_smallest(int components, double *size)
+{
+    int8_t smallest = 0;
+    for (int8_t c = 1; c < components; c++)
+        smallest = (int8_t)(size[c] < size[smallest] ? c : smallest);
+    size[smallest]++;
+    return smallest;
+}
+
+/* A Dirichlet row that nothing is linked to joins the smallest component. */
+static void label_the_rest(const labelling *l)
+{
+    const spi_saddle *saddle = l->saddle;
+    double size[SPI_PRESSURE] = {0}, rest = 0;
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
+        if (is_velocity(l, i))
+            ++*(l->label[i] == NO_LABEL ? &rest : &size[l->label[i]]);
+    spi_reduce(saddle->ranks, SPI_SUM, SPI_PRESSURE, size);
+    for (int64_t before = (int64_t)spi_sum_lower(saddle->ranks, rest); before > 0; before--)
+        join_smallest(l->components, size);
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
+        if (is_velocity(l, i) && l->label[i] == NO_LABEL)
+            l->label[i] = join_smallest(l->components, size);
 }
 
 sp_status spi_label_by_links(spi_saddle *saddle)
 {
     SPI_SCRATCH(scratch);
     const int32_t n = saddle->k->rows;
-    labelling l = {saddle->k,
-                   saddle->field,
+    labelling l = {saddle,
+                   saddle->k,
+                   SPI_ZEROS(&scratch, int8_t, n),
                    SPI_NEW(&scratch, int8_t, n),
                    SPI_ZEROS(&scratch, int8_t, n),
                    SPI_NEW(&scratch, int32_t, n),
-                   SPI_NEW(&scratch, int32_t, n)};
+                   SPI_NEW(&scratch, int32_t, n),
+                   SPI_NEW(&scratch, int32_t, n),
+                   1};
     SPI_TRY(spi_pool_status(&scratch));
-    memset(l.label, NO_LABEL, (size_t)n);
-    SPI_TRY(find_twins(&l));
-    const int32_t seed = find_seed(&l);
-    if (seed >= 0)
-        label_nodes(&l, seed);
-    else
-        label_parts(&l);
-    saddle->components = SPI_MAX(1, l.components);
-
-    if (saddle->components > 1 && !all_are_constrained(&l))
-        saddle->components = 1;
-
-    /* A Dirichlet row that nothing is linked to joins the smallest component. */
-    int32_t size[SPI_PRESSURE] = {0};
-    for (int32_t i = 0; i < n; i++)
-        if (l.label[i] != NO_LABEL)
-            size[l.label[i]]++;
-    for (int32_t i = 0; saddle->components > 1 && i < n; i++) {
-        int smallest = 0;
-        for (int c = 1; c < saddle->components; c++)
-            smallest = size[c] < size[smallest] ? c : smallest;
-        if (is_velocity(&l, i) && l.label[i] == NO_LABEL)
-            size[l.label[i] = (int8_t)smallest]++;
-        if (is_velocity(&l, i))
-            saddle->field[i] = l.label[i];
+    mark_velocities(&l);
+    if (spi_velocities_have_twins(saddle)) {
+        SPI_TRY(find_twins(&l));
+        l.components = size_of_nodes(&l);
     }
+    SPI_TRY(l.components > 1 ? label_nodes(&l) : label_parts(&l));
+    spi_fetch_int8(saddle->ranks, l.label);
+    saddle->components = l.components > 1 && all_are_constrained(&l) ? l.components : 1;
+    if (saddle->components == 1)
+        return SP_STATUS_OK;
+    label_the_rest(&l);
+    spi_fetch_int8(saddle->ranks, l.label);
+    for (int32_t i = 0; i < n; i++)
+        if (saddle->field[i] < SPI_PRESSURE)
+            saddle->field[i] = l.label[i];
     return SP_STATUS_OK;
 }

@@ -127,6 +127,7 @@ static void expect_multigrid(const char *name, bricks options)
 TEST(hard_flows_stay_multigrid)
 {
     expect_multigrid("flat cells", (bricks){2, {24, 24}, .squeeze = {100, 1}});
+    expect_multigrid("a multiplier", (bricks){2, {24, 24}, .wind = 20, .closed = true});
     expect_multigrid("a wind", (bricks){2, {24, 24}, .wind = 300});
     expect_multigrid("a penalty", (bricks){2, {24, 24}, .penalty = 1e6});
     expect_multigrid("linear pressures", (bricks){2, {24, 24}, LINEAR});
@@ -136,6 +137,39 @@ TEST(hard_flows_stay_multigrid)
     expect_as_in_the_library("a staggered grid",
                              spread_specimen(model_staggered(20, false, 1, 1), true, 0), levels, "",
                              "rmgss multigrid");
+}
+
+/* The unknowns are shuffled within runs of 200, so that the ranks' parts stay compact. */
+TEST(components_are_found_in_any_numbering)
+{
+    for (int dim = 2; dim <= 3; dim++) {
+        const known_flow f = brick_flow(dim == 2 ? (bricks){2, {24, 24}, .tilt = 0.3}
+                                                 : (bricks){3, {4, 4, 8}, .tilt = 0.3});
+        int32_t *place = TEMPORARY(int32_t, f.k.rows);
+        for (int32_t first = 0; first < f.k.rows; first += 200) {
+            const int32_t count = PetscMin(200, f.k.rows - first),
+                          *within = random_permutation(count);
+            for (int32_t i = 0; i < count; i++)
+                place[first + i] = first + within[i];
+        }
+        const known_flow g = flow_permuted(f, place);
+        const spread s = {g.k, g.b, NULL, even_cuts(g.k.rows)};
+        KSP ksp = ksp_of(mat_of(&s), &s, text("-pc_splitprec_spec \"%s\"", levels));
+        const double *x = solved_by(ksp, s.b, false);
+        EXPECT(x && flow_error(g, x) < 1e-5 && strstr(view_of(ksp), "distributed multigrid") &&
+                   atoi(viewed(ksp, "iterations")) <= 20,
+               "%s", view_of(ksp));
+    }
+}
+
+TEST(incomplete_factors_stay_so)
+{
+    const known_flow f = brick_flow((bricks){2, {24, 24}, .wind = 300});
+    const spread s = {f.k, f.b, f.field, even_cuts(f.k.rows)};
+    KSP ksp = ksp_of(mat_of(&s), &s, "-pc_splitprec_spec \"auto inner=ilu drop_tolerance=0.001\"");
+    const double *x = solved_by(ksp, s.b, false);
+    EXPECT(x && flow_error(f, x) < 1e-5 && strstr(view_of(ksp), "incomplete factors of each"), "%s",
+           view_of(ksp));
 }
 
 /* The vertices have 12,675 unknowns, which is enough for three ranks. */
@@ -257,6 +291,7 @@ TEST(the_view_says_why_a_method_was_left)
 RUN_ON_RANKS(ON_RANKS(factors_stay_factors), ON_RANKS(small_systems_need_no_second_try),
              ON_RANKS(a_partition_that_ignores_the_mesh), ON_RANKS(multigrid_stays_multigrid),
              ON_RANKS(hard_flows_stay_multigrid), ON_RANKS(coarse_levels_gather_on_fewer_ranks),
+             ON_RANKS(components_are_found_in_any_numbering), ON_RANKS(incomplete_factors_stay_so),
              ON_RANKS(block_methods_become_schwarz), ON_RANKS(walls_that_hold_one_component),
              ON_RANKS(a_pinned_pressure_is_found), ON_RANKS(a_solid_beside_the_fluid),
              ON_RANKS(the_view_says_why_a_method_was_left))

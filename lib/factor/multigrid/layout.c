@@ -27,17 +27,14 @@ static void place_first_field(builder *b)
     spi_layout *layout = b->layout;
     const int32_t n = stage->a->rows;
     const bool only_pressures = !memchr(stage->is_pressure, 0, (size_t)n);
-    for (int32_t i = 0; stage->node && i < n; i++)
-        if (stage->node[i] != i)
-            layout->slot[stage->node[i]] = 1;
     for (int32_t i = 0; i < n; i++) {
-        const bool head = stage->node
-                              ? layout->slot[i]
-                              : only_pressures || (!stage->is_pressure[i] && stage->group[i] == 0);
+        const bool is_velocity = !stage->is_pressure[i] && stage->group[i] == 0;
         layout->slot[i] = 0;
-        if (!head)
+        if (!only_pressures && (!is_velocity || (stage->node && stage->node[i] != i)))
             continue;
-        layout->kind[b->nodes] = (int16_t)(only_pressures ? stage->group[i] : stage->field[i]);
+        layout->kind[b->nodes] = (int16_t)(only_pressures ? stage->group[i]
+                                           : stage->node  ? 0
+                                                          : stage->field[i]);
         b->head[b->nodes] = i;
         layout->node[i] = b->nodes++;
     }
@@ -265,14 +262,6 @@ static sp_status join_fields(builder *b, bool *one_kind)
     return SP_STATUS_OK;
 }
 
-/* A coarse level of a distributed matrix has the strands among its nodes. */
-static void mark_strands(const builder *b)
-{
-    for (int32_t i = 0; b->layout->width > 1 && i < b->stage->a->rows; i++)
-        if (b->stage->is_pressure[i] && b->stage->fixed[i])
-            b->layout->kind[b->layout->node[i]] = SPI_STRAND;
-}
-
 static sp_status refuse(void)
 {
     return SPI_FAIL(SP_STATUS_UNSUITABLE,
@@ -303,10 +292,8 @@ sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, s
     SPI_TRY(join_fields(&b, &one_kind));
     const int32_t joined = b.nodes, pressures = place_rest(&b);
     const bool has_pressure_slot = memchr(layout->is_pressure, 1, sizeof layout->is_pressure);
-    if (pressures == 0 && (has_pressure_slot || !stage->is_subdomain)) {
-        mark_strands(&b);
+    if (pressures == 0 && (has_pressure_slot || !stage->is_subdomain))
         return connect(pool, &b, threads, &layout->graph);
-    }
     if (!one_kind || joined + pressures != b.nodes || layout->width == SPI_WIDEST_BLOCK ||
         has_pressure_slot)
         return refuse();

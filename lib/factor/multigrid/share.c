@@ -46,7 +46,7 @@ sp_status spi_share_mark_foreign(spi_share *share)
 static sp_status lay_out(spi_share *share)
 {
     SPI_TRY(spi_hierarchy_begin(&share->local));
-    if (!share->local.hierarchy->saddle)
+    if (!share->local.hierarchy->saddle && !share->local.base.settings.one_level)
         return SPI_FAIL(SP_STATUS_UNSUITABLE, "a subdomain has nothing but pressures");
     return spi_share_mark_foreign(share);
 }
@@ -76,7 +76,12 @@ sp_status spi_share_begin(spi_share *share)
     for (int32_t i = ranks->own.first; share->is_idle && i < ranks->own.end; i++)
         share->is_idle = stage->fixed[i] && !stage->is_pressure[i];
     SPI_TRY(spi_agree(ranks, share->is_idle ? SP_STATUS_OK : lay_out(share)));
-    SPI_TRY(agree_on_slots(share));
+    spi_hierarchy *hierarchy = share->local.hierarchy;
+    hierarchy->smooths_last = share->local.base.settings.one_level;
+    if (hierarchy->smooths_last)
+        hierarchy->width = SPI_MAX(hierarchy->width, 1);
+    else
+        SPI_TRY(agree_on_slots(share));
     return spi_agree(ranks, share->is_idle ? spi_share_stand_by(share) : SP_STATUS_OK);
 }
 
@@ -193,7 +198,6 @@ static sp_status add_term(spi_share *share)
     SPI_TRY(spi_pool_status(&local->scratch));
     for (int32_t v = 0; v < share->seen_nodes; v++)
         share->name[v] = name[order[v]];
-    SPI_TRY(spi_level_allocate_vectors(local, 0));
     return spi_level_allocate_vectors(local, 1);
 }
 
@@ -205,9 +209,7 @@ sp_status spi_share_coarsen(spi_share *share, spi_census *next)
     *next = (spi_census){spi_sum(ranks, width * share->own_nodes)};
     if (next->unknowns == 0)
         return SP_STATUS_OK;
-    double before = share->own_nodes;
-    ranks->operations->sum_lower(ranks, 1, &before);
-    share->first_name = (int64_t)before;
+    share->first_name = (int64_t)spi_sum_lower(ranks, share->own_nodes);
     label_unknowns(share, ranks->room);
     for (int32_t v = 0; v < share->own_nodes; v++)
         next->coarsenable += share->own_kind[v] == SPI_KEPT ? 0 : width;
@@ -254,6 +256,7 @@ sp_status spi_share_find_term(spi_share *share, spi_piece **piece)
 sp_status spi_share_smooth(spi_share *share)
 {
     spi_pool_free(&share->local.scratch);
+    SPI_TRY(spi_level_allocate_vectors(&share->local, 0));
     return spi_smoother_factor(&share->local, 0, SPI_MOST_FILL);
 }
 
@@ -272,7 +275,7 @@ spi_cost spi_share_cost(const spi_share *share)
 {
     const spi_multigrid *local = &share->local;
     spi_cost cost = local->coarse ? local->coarse->cost : (spi_cost){0};
-    if (local->hierarchy->levels > 1 && share->ranks->size > 0)
+    if (local->level[0].smoother.blocks > 0)
         spi_level_add_cost(local, 0, &cost);
     cost.bytes += (double)(local->base.pool.bytes + local->hierarchy->base.pool.bytes);
     return cost;
@@ -285,7 +288,7 @@ sp_status spi_share_apply(spi_share *share, bool transpose, const double *b, dou
     const spi_run own = share->ranks->own;
     const double *before = transpose ? hierarchy->col_scale : hierarchy->row_scale,
                  *after = transpose ? hierarchy->row_scale : hierarchy->col_scale;
-    if (hierarchy->levels == 1 && !share->local.coarse)
+    if (!level->b)
         return SP_STATUS_OK;
     for (int32_t i = own.first; i < own.end; i++)
         level->b[hierarchy->place[i]] = before[i] * b[i - own.first];

@@ -26,7 +26,8 @@ typedef struct {
     int16_t *own_kind;
 } spi_share;
 
-/* The share is the caller's to destroy even after a failure. The stage's arrays outlive it. */
+/* The share is the caller's to destroy even after a failure. Only spi_share_begin reads the stage's
+ * arrays. */
 sp_status spi_share_create(const spi_ranks *ranks, const spi_stage *stage,
                            const spi_inner_settings *settings, spi_share **share);
 void spi_share_destroy(spi_share *share);
@@ -63,7 +64,7 @@ sp_status spi_share_smooth(spi_share *share);
 sp_status spi_share_factor(spi_share *share);
 
 spi_cost spi_share_cost(const spi_share *share);
-/* The cycle, on the owned unknowns. A share that is coarsened needs local.peers for it. */
+/* The cycle, on the owned unknowns. A share that is smoothed needs local.peers for it. */
 sp_status spi_share_apply(spi_share *share, bool transpose, const double *b, double *x);
 
 /* Within these files. */

@@ -30,3 +30,44 @@ PetscErrorCode spi_subdomain_overlap(Mat k, spi_subdomain **part)
     PetscCall(PetscFree(others));
     PetscFunctionReturn(0);
 }
+
+/* layer[] is 1 for what is owned, and 0 for what is out of reach. Nodes stay whole. */
+static void count_layers(const spi_saddle *saddle, int8_t *layer)
+{
+    const spi_csr *k = saddle->k;
+    for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
+        layer[i] = (int8_t)!saddle->border[i];
+    for (int8_t from = 1; from <= LEAST_LAYERS; from++)
+        for (int32_t i = 0; i < k->rows; i++)
+            for (int64_t p = k->start[i]; layer[i] == from && p < k->start[i + 1]; p++)
+                if (layer[k->col[p]] == 0 && !saddle->border[k->col[p]])
+                    layer[k->col[p]] = (int8_t)(from + 1);
+    for (int32_t i = 0; saddle->node && i < k->rows; i++)
+        layer[saddle->node[i]] = SPI_MAX(layer[saddle->node[i]], layer[i]);
+    for (int32_t i = 0; saddle->node && i < k->rows; i++)
+        layer[i] = (int8_t)(saddle->border[i] ? 0 : layer[saddle->node[i]]);
+}
+
+PetscErrorCode spi_subdomain_of_mesh(spi_pool *pool, const spi_saddle *saddle, spi_subset *mesh,
+                                     spi_subdomain **part)
+{
+    SPI_SCRATCH(scratch);
+    const int32_t n = saddle->k->rows;
+    int8_t *layer = SPI_ZEROS(&scratch, int8_t, n);
+    double *number = SPI_NEW(&scratch, double, n), total;
+    PetscInt *unknown = SPI_NEW(&scratch, PetscInt, n);
+    PetscLayout layout;
+    PetscFunctionBegin;
+    SPI_CALL(PETSC_COMM_SELF, spi_pool_status(&scratch));
+    count_layers(saddle, layer);
+    SPI_CALL(PETSC_COMM_SELF, spi_subset_select(pool, n, layer, 1, INT8_MAX, mesh));
+    spi_number_classes(saddle->ranks, n, saddle->border, 1, number, &total);
+    for (int32_t q = 0; q < mesh->size; q++)
+        unknown[q] = (PetscInt)number[mesh->index[q]];
+    const spi_run own = spi_own_among(saddle->ranks, mesh->size, mesh->index);
+    PetscCall(PetscLayoutCreateFromSizes(spi_subdomain_of(saddle)->comm, own.end - own.first,
+                                         (PetscInt)total, 1, &layout));
+    PetscCall(spi_subdomain_lay_out(layout, mesh->size, unknown, part));
+    PetscCall(PetscLayoutDestroy(&layout));
+    PetscFunctionReturn(0);
+}

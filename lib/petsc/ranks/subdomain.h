@@ -46,6 +46,11 @@ PetscErrorCode spi_pressure_shift(const spi_saddle *saddle, double beta, Vec shi
 /* overlap.c: the subdomain with some layers of neighbours. */
 PetscErrorCode spi_subdomain_overlap(Mat k, spi_subdomain **part);
 
+/* The subdomain of a saddle without its border, and without the ghosts that only a dense row has
+ * brought in. *mesh has its unknowns. */
+PetscErrorCode spi_subdomain_of_mesh(spi_pool *pool, const spi_saddle *saddle, spi_subset *mesh,
+                                     spi_subdomain **part);
+
 /* nodes.c: multigrid needs all unknowns of a node or none. A cut may part them, and a layer may
  * reach only some, as on a wall that holds just the normal velocity.
  *

@@ -60,15 +60,10 @@ static PetscErrorCode lay_out_next(const spi_petsc_level *self, double owners, P
 
 static PetscErrorCode connect(spi_petsc_level *self, PetscLayout next)
 {
-    spi_share *share = self->share;
-    const spi_hierarchy *hierarchy = share->local.hierarchy;
-    const int width = hierarchy->width;
+    const spi_share *share = self->share;
+    const int width = share->local.hierarchy->width;
     PetscInt *unknown;
     PetscFunctionBegin;
-    self->peers = (spi_peers){fetch, collect, descend};
-    share->local.peers = &self->peers;
-    PetscCall(spi_subdomain_link(self->part, hierarchy->grid[0].pattern.rows * width,
-                                 hierarchy->place, &self->ghosts));
     PetscCall(PetscMalloc2(next->n + 1, &self->b, next->n + 1, &self->x));
     PetscCall(PetscMalloc1((size_t)share->seen_nodes * (size_t)width + 1, &unknown));
     for (int32_t at = 0; at < share->seen_nodes * width; at++)
@@ -127,6 +122,18 @@ static PetscErrorCode sum_terms(spi_petsc_level *self, PetscLayout layout, sp_st
     PetscFunctionReturn(0);
 }
 
+PetscErrorCode spi_petsc_level_smooth(spi_petsc_level *self, sp_status *status)
+{
+    const spi_hierarchy *hierarchy = self->share->local.hierarchy;
+    PetscFunctionBegin;
+    self->peers = (spi_peers){fetch, collect, descend};
+    self->share->local.peers = &self->peers;
+    PetscCall(spi_subdomain_link(self->part, hierarchy->grid[0].pattern.rows * hierarchy->width,
+                                 hierarchy->place, &self->ghosts));
+    *status = spi_agree(self->share->ranks, spi_share_smooth(self->share));
+    PetscFunctionReturn(0);
+}
+
 PetscErrorCode spi_petsc_level_coarsen(spi_petsc_level *self, spi_last_level last,
                                        sp_status *status)
 {
@@ -143,7 +150,7 @@ PetscErrorCode spi_petsc_level_coarsen(spi_petsc_level *self, spi_last_level las
     PetscCall(sum_terms(self, layout, status));
     PetscCall(PetscLayoutDestroy(&layout));
     if (*status == SP_STATUS_OK)
-        *status = spi_agree(self->share->ranks, spi_share_smooth(self->share));
+        PetscCall(spi_petsc_level_smooth(self, status));
     PetscFunctionReturn(0);
 }
 

@@ -9,7 +9,7 @@
 typedef struct spi_petsc_level {
     spi_peers peers;
     const spi_subdomain *part;
-    spi_subdomain *own_part; /* the same, below the finest level */
+    spi_subdomain *own_part; /* the same, unless that is the system's */
     spi_share *share;
     PetscSF ghosts; /* between the slots of the share */
     /* The next level, its owned unknowns, and from those to the slots that the share sees. */
@@ -31,7 +31,8 @@ typedef struct {
 /* For a level that has its part and its share. `next` stays NULL if there is nothing to coarsen. */
 PetscErrorCode spi_petsc_level_coarsen(spi_petsc_level *self, spi_last_level last,
                                        sp_status *status);
-/* Makes it the last. */
+/* Either makes it the last. */
+PetscErrorCode spi_petsc_level_smooth(spi_petsc_level *self, sp_status *status);
 PetscErrorCode spi_petsc_level_factor(spi_petsc_level *self, PC pc, sp_status *status);
 /* The ranks that own a part of it. */
 int spi_petsc_level_owners(const spi_petsc_level *self);

@@ -2,6 +2,7 @@
  * factored. */
 #include "petsc/rungs/rungs.h"
 
+#include "factor/multipliers.h"
 #include "petsc/ranks/direct.h"
 #include "petsc/rungs/level.h"
 #include "prec/operands.h"
@@ -13,25 +14,69 @@
 typedef struct {
     spi_petsc_rung base;
     spi_petsc_level finest;
-    int ranks[SPI_MOST_LEVELS]; /* that own a part of each level */
+    int ranks[SPI_MOST_LEVELS];  /* that own a part of each level */
+    spi_multipliers multipliers; /* if the system has a border */
+    spi_pool copy;               /* then of the mesh's matrix, while the finest level reads it */
+    spi_csr m;
+    PetscErrorCode error; /* of a cycle that they have called */
 } multigrid;
 
-static sp_status begin(multigrid *self, const spi_inner_settings *settings)
+static bool is_one_level(const spi_spec *spec)
+{
+    return spi_spec_word(spec, SPI_INNER) == SPI_INNER_ILU &&
+           spi_spec_number(spec, SPI_DROP_TOLERANCE) > 0;
+}
+
+static sp_status cycle(void *context, double *x, bool transpose)
+{
+    multigrid *self = context;
+    self->error = spi_petsc_level_apply(&self->finest, transpose, x, x);
+    return self->error ? SP_STATUS_CALLBACK : SP_STATUS_OK;
+}
+
+/* Leaves the stage, and the finest level's subdomain, with the mesh alone. */
+static PetscErrorCode take_border(multigrid *self, spi_stage *stage)
+{
+    const spi_saddle *saddle = self->base.saddle;
+    const spi_stage whole = *stage;
+    spi_pool *pool = &self->base.rung.pool;
+    spi_subset mesh;
+    PetscFunctionBegin;
+    self->multipliers = (spi_multipliers){cycle, self};
+    SPI_CALL(PETSC_COMM_SELF,
+             spi_multipliers_take(pool, &whole, saddle->ranks, 1, &self->multipliers));
+    PetscCall(spi_subdomain_of_mesh(&self->copy, saddle, &mesh, &self->finest.own_part));
+    self->finest.part = self->finest.own_part;
+    SPI_CALL(PETSC_COMM_SELF,
+             spi_stage_of_mesh(pool, &self->copy, &whole, &mesh, 1, &self->m, stage));
+    spi_petsc_add_cost(&self->base,
+                       (spi_cost){.bytes = (double)pool->bytes,
+                                  .apply_bytes = spi_multipliers_apply_bytes(&self->multipliers)});
+    PetscFunctionReturn(0);
+}
+
+static PetscErrorCode begin(multigrid *self, const spi_inner_settings *settings, sp_status *status)
 {
     const spi_saddle *saddle = self->base.saddle;
     const double beta = spi_spec_number(&self->base.rung.spec, SPI_BETA);
-    spi_pool *pool = &self->base.rung.pool;
+    spi_petsc_level *finest = &self->finest;
     spi_stage stage = spi_whole_stage(saddle);
-    double *shift = SPI_NEW(pool, double, saddle->k->rows);
-    for (int32_t i = 0; shift && i < saddle->k->rows; i++)
+    double *shift = SPI_NEW(&self->base.rung.pool, double, saddle->k->rows);
+    PetscFunctionBegin;
+    SPI_CALL(PETSC_COMM_SELF, spi_pool_status(&self->base.rung.pool));
+    for (int32_t i = 0; i < saddle->k->rows; i++)
         shift[i] = saddle->is_pressure[i] ? beta * saddle->weight[i] : 0;
     stage.shift = shift;
     stage.is_like_a_mass = spi_seems_a_mass(saddle);
-    self->finest.part = self->base.part;
-    SPI_TRY(spi_agree(saddle->ranks, spi_pool_status(pool)));
-    SPI_TRY(spi_agree(saddle->ranks,
-                      spi_share_create(saddle->ranks, &stage, settings, &self->finest.share)));
-    return spi_share_begin(self->finest.share);
+    stage.has_null_velocities = saddle->has_null_velocities;
+    finest->part = self->base.part;
+    if (saddle->border)
+        PetscCall(take_border(self, &stage));
+    SPI_CALL(PETSC_COMM_SELF,
+             spi_share_create(&finest->part->ranks, &stage, settings, &finest->share));
+    *status = spi_share_begin(finest->share);
+    spi_pool_free(&self->copy);
+    PetscFunctionReturn(0);
 }
 
 static void describe(multigrid *self, const spi_petsc_level *level)
@@ -40,8 +85,40 @@ static void describe(multigrid *self, const spi_petsc_level *level)
     const double entries = spi_sum(ranks, spi_level_describe(&level->share->local, 0).entries);
     self->ranks[self->base.levels] = spi_petsc_level_owners(level);
     self->base.level[self->base.levels++] =
-        (spi_level_facts){(double)ranks->own.total, entries, level->next ? "ILUT" : SPI_FACTORED};
+        (spi_level_facts){(double)ranks->own.total, entries, level->ghosts ? "ILUT" : SPI_FACTORED};
     spi_petsc_add_cost(&self->base, spi_share_cost(level->share));
+}
+
+static PetscErrorCode build_levels(multigrid *self, const spi_inner_settings *settings,
+                                   sp_status *status)
+{
+    spi_petsc_rung *rung = &self->base;
+    const int ranks = rung->saddle->ranks->count;
+    /* The others wait while one rank factors, so its part of K is the measure for that. */
+    const double entries = rung->saddle->entries / ranks;
+    const spi_last_level last = {
+        spi_coarsest_size(settings, entries),
+        ranks <= FEW_RANKS ? INFINITY : spi_coarsest_size(&(spi_inner_settings){0}, entries)};
+    bool is_last = false;
+    PetscFunctionBegin;
+    for (spi_petsc_level *level = &self->finest; level && *status == SP_STATUS_OK;
+         level = level->next) {
+        if (settings->one_level)
+            PetscCall(spi_petsc_level_smooth(level, status));
+        else if (!is_last)
+            PetscCall(spi_petsc_level_coarsen(level, last, status));
+        is_last = level->next_is_last || rung->levels + 2 == SPI_MOST_LEVELS;
+        const bool factors = *status == SP_STATUS_OK && !level->ghosts;
+        if (factors && level == &self->finest)
+            *status = SPI_FAIL(SP_STATUS_UNSUITABLE, "the subdomains have nothing to coarsen");
+        else if (factors)
+            PetscCall(spi_petsc_level_factor(level, rung->builder->pc, status));
+        if (level->ksp)
+            PetscCall(spi_ksp_note_varying(level->ksp, &rung->rung.varying));
+        if (*status == SP_STATUS_OK)
+            describe(self, level);
+    }
+    PetscFunctionReturn(0);
 }
 
 /* Only the levels themselves show whether the method suits, so this is the whole set-up. */
@@ -49,60 +126,49 @@ static PetscErrorCode analyse(spi_petsc_rung *rung, sp_status *status)
 {
     multigrid *self = (multigrid *)rung;
     const spi_spec *spec = &rung->rung.spec;
-    const spi_ranks *ranks = rung->saddle->ranks;
     const spi_inner_settings settings = {.threads = 1,
                                          .simd = (spi_simd)spi_spec_word(spec, SPI_SIMD),
                                          .coarse_size = spi_spec_number(spec, SPI_COARSE_SIZE),
                                          .drop_tolerance =
-                                             spi_spec_number(spec, SPI_DROP_TOLERANCE)};
-    /* The others wait while one rank factors, so its part of K is the measure for that. */
-    const double entries = rung->saddle->entries / ranks->count;
-    const spi_last_level last = {spi_coarsest_size(&settings, entries),
-                                 ranks->count <= FEW_RANKS
-                                     ? INFINITY
-                                     : spi_coarsest_size(&(spi_inner_settings){0}, entries)};
-    bool is_last = false;
+                                             spi_spec_number(spec, SPI_DROP_TOLERANCE),
+                                         .one_level = is_one_level(spec)};
     PetscFunctionBegin;
     /* A cut through stiff links leaves a jump there, whose residual hides the first gains. */
     rung->rung.starts_slowly = true;
-    *status = begin(self, &settings);
-    for (spi_petsc_level *level = &self->finest; level && *status == SP_STATUS_OK;
-         level = level->next) {
-        if (!is_last)
-            PetscCall(spi_petsc_level_coarsen(level, last, status));
-        is_last = level->next_is_last || rung->levels + 2 == SPI_MOST_LEVELS;
-        if (*status == SP_STATUS_OK && !level->next && rung->levels == 0)
-            *status = SPI_FAIL(SP_STATUS_UNSUITABLE, "the subdomains have nothing to coarsen");
-        if (*status == SP_STATUS_OK && !level->next)
-            PetscCall(spi_petsc_level_factor(level, rung->builder->pc, status));
-        if (level->ksp)
-            PetscCall(spi_ksp_note_varying(level->ksp, &rung->rung.varying));
-        if (*status == SP_STATUS_OK)
-            describe(self, level);
-    }
+    PetscCall(begin(self, &settings, status));
+    PetscCall(build_levels(self, &settings, status));
+    if (*status == SP_STATUS_OK && rung->saddle->border)
+        *status = spi_multipliers_eliminate(&self->multipliers);
+    PetscCall(self->error);
     *status = *status == SP_STATUS_SINGULAR ? SP_STATUS_UNSUITABLE : *status;
     PetscFunctionReturn(0);
 }
 
 static PetscErrorCode apply(spi_petsc_rung *rung, Vec r, Vec z, PetscBool transpose)
 {
+    multigrid *self = (multigrid *)rung;
     const PetscScalar *b;
     PetscScalar *x;
     PetscFunctionBegin;
     PetscCall(VecGetArrayRead(r, &b));
     PetscCall(VecGetArrayWrite(z, &x));
-    const PetscErrorCode error =
-        spi_petsc_level_apply(&((multigrid *)rung)->finest, transpose, b, x);
+    if (rung->saddle->border)
+        (void)spi_multipliers_solve(&self->multipliers, b, x, transpose);
+    else
+        self->error = spi_petsc_level_apply(&self->finest, transpose, b, x);
     PetscCall(VecRestoreArrayWrite(z, &x));
     PetscCall(VecRestoreArrayRead(r, &b));
-    PetscCall(error);
+    PetscCall(self->error);
     PetscFunctionReturn(0);
 }
 
 static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
 {
     PetscFunctionBegin;
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  method: rmgss under distributed multigrid\n"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  method: rmgss %s\n",
+                                     is_one_level(&rung->rung.spec)
+                                         ? "with incomplete factors of each subdomain"
+                                         : "under distributed multigrid"));
     for (int level = 0; level < rung->levels; level++)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  ranks on level %d: %d\n", level,
                                          ((const multigrid *)rung)->ranks[level]));
@@ -111,12 +177,14 @@ static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
 
 static PetscErrorCode release(spi_petsc_rung *rung)
 {
+    spi_pool_free(&((multigrid *)rung)->copy);
     return spi_petsc_level_clear(&((multigrid *)rung)->finest);
 }
 
 static bool takes(const spi_spec *spec)
 {
-    return spi_spec_any_inner(spec, SPI_HAS_LEVELS) && !spi_is_block_method(spec);
+    return (spi_spec_any_inner(spec, SPI_HAS_LEVELS) || is_one_level(spec)) &&
+           !spi_is_block_method(spec);
 }
 
 const spi_rung_kind spi_multigrid_rung = {
