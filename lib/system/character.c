@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #define SAMPLES 1000
+#define ROW_SAMPLES 32
 /* The ratio of the largest percent of the diagonal to the smallest that meshes do not reach in 3D.
  */
 #define JUMP 1e4
@@ -83,7 +84,8 @@ bool spi_seems_symmetric(const spi_saddle *saddle)
     bool symmetric = true;
     FOR_SAMPLED_VELOCITIES (q, saddle) {
         const int32_t i = saddle->velocity.index[q];
-        for (int64_t p = k->start[i]; symmetric && !saddle->fixed[i] && p < k->start[i + 1]; p++) {
+        const int64_t end = k->start[i + 1], step = 1 + (end - k->start[i]) / ROW_SAMPLES;
+        for (int64_t p = k->start[i]; symmetric && !saddle->fixed[i] && p < end; p += step) {
             const int32_t j = k->col[p];
             if (!saddle->is_pressure[j] && !saddle->fixed[j] &&
                 fabs(k->val[p] - spi_csr_at(k, j, i)) > 1e-8 * fabs(saddle->weight[i]))

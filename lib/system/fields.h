@@ -79,13 +79,17 @@ sp_status spi_detect_constraints(spi_saddle *saddle);
  * none. */
 sp_status spi_label_by_links(spi_saddle *saddle);
 
-/* velocities.c: whether the pressures' rows vanish on a constant in each component, as a divergence
- * does; whether no velocity touches more than two pressures, as none on a face does; whether any
- * two have one pattern; and whether what passes for components are moments of one flux. head[] has
- * the first unknown of each node. */
+/* velocities.c: each goes by a sample. */
+
+/* The pressures' rows vanish on a constant in each component, as a divergence does. */
 bool spi_components_are_flat(const spi_saddle *saddle);
+/* No velocity touches more than two pressures, as none on a face does. */
 bool spi_velocities_lie_on_faces(const spi_saddle *saddle);
+/* Some have one pattern. */
 bool spi_velocities_have_twins(const spi_saddle *saddle);
+/* A links all those that a pressure touches, so that they cannot fall into unlinked components. */
+bool spi_velocities_are_linked(const spi_saddle *saddle);
+/* What passes for components are moments of one flux. head[] has the first unknown of each node. */
 bool spi_are_moments(const spi_saddle *saddle, const int32_t *head, const int32_t *node_of);
 
 /* Sets `border`. */

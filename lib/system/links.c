@@ -353,7 +353,10 @@ sp_status spi_label_by_links(spi_saddle *saddle)
         SPI_TRY(find_twins(&l));
         l.components = size_of_nodes(&l);
     }
-    SPI_TRY(l.components > 1 ? label_nodes(&l) : label_parts(&l));
+    if (l.components > 1)
+        SPI_TRY(label_nodes(&l));
+    else if (!spi_velocities_are_linked(saddle))
+        SPI_TRY(label_parts(&l));
     spi_fetch_int8(saddle->ranks, l.label);
     saddle->components = l.components > 1 && all_are_constrained(&l) ? l.components : 1;
     if (saddle->components == 1)

@@ -78,6 +78,33 @@ bool spi_velocities_have_twins(const spi_saddle *saddle)
     return spi_any(saddle->ranks, has);
 }
 
+static bool are_all_linked(const spi_saddle *saddle, int32_t pressure)
+{
+    const spi_csr *k = saddle->k;
+    int32_t first = -1, linked = 0;
+    for (int64_t p = k->start[pressure]; p < k->start[pressure + 1]; p++) {
+        const int32_t j = k->col[p];
+        if (saddle->field[j] >= SPI_PRESSURE || k->val[p] == 0)
+            continue;
+        first = first < 0 ? j : first;
+        if (spi_csr_at(k, first, j) == 0)
+            return false;
+        linked++;
+    }
+    return linked > 2;
+}
+
+bool spi_velocities_are_linked(const spi_saddle *saddle)
+{
+    double lead = 0;
+    FOR_SAMPLE(i, saddle)
+    {
+        const int32_t q = pressure_of(saddle, i);
+        lead += q < 0 ? 0 : are_all_linked(saddle, q) ? 1 : -1;
+    }
+    return spi_sum(saddle->ranks, lead) > 0;
+}
+
 /* The moments of the flux through a face have one pattern too. But a pressure sees them all as
  * multiples of that flux, where it sees components as derivatives in different directions. */
 bool spi_are_moments(const spi_saddle *saddle, const int32_t *head, const int32_t *node_of)
