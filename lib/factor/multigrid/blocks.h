@@ -105,6 +105,12 @@ typedef struct {
     float *val;
 } spi_kept;
 
+/* The floats from one block of a working row to the next: whole vectors, where those are used. */
+static inline int spi_working_size(int width)
+{
+    return width < 3 ? width * width : (width * width + 15) / 16 * 16;
+}
+
 /* One thread's part in an incomplete factorization. */
 typedef struct {
     const spi_blocks *a;

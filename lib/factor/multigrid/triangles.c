@@ -102,7 +102,7 @@ static void equip(spi_pool *pool, int32_t longest, spi_elimination *e)
 {
     const int64_t rows = e->a->pattern.rows;
     e->capacity = (int32_t)SPI_MIN(longest + ROW_ROOM, 2 * rows) + 1;
-    const int64_t values = (int64_t)e->capacity * e->a->width * e->a->width + SPI_BLOCK_SLACK;
+    const int64_t values = (int64_t)e->capacity * spi_working_size(e->a->width) + SPI_BLOCK_SLACK;
     e->column = SPI_NEW(pool, int32_t, e->capacity);
     e->place = SPI_ZEROS(pool, int32_t, rows);
     e->work = SPI_ZEROS(pool, float, values);
