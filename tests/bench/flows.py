@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import peers
 from peers import OURS, PLUGIN, Setting
 from systems import Case
-from trial import LONGEST, SLOW, Entry, Trial
+from trial import SLOW, Entry, Trial
 
 
 @dataclass
@@ -54,7 +54,8 @@ def measure(trial: Trial, rounds: int, with_plugin: bool) -> Result:
     if referenced:
         if mumps := trial.screen(direct[::-1], []):
             trial.screen([mumps[0].setting.on(2), peers.in_single(mumps[0].setting)], mumps)
-        split = trial.screen(peers.fieldsplit(system.mass is not None and system.symmetric), [])
+        settings = peers.fieldsplit(system.mass is not None and system.symmetric)
+        split = trial.screen(settings, [], rivals=mumps)
     ours, plugin = attempt(OURS), attempt(PLUGIN) if with_plugin else None
     rivals = [entry for entry in mumps[:1] + split[:1] if entry["total"] < SLOW]
     trial.repeat([entry for entry in (ours, plugin, *rivals) if entry], rounds)
@@ -65,7 +66,7 @@ def measure(trial: Trial, rounds: int, with_plugin: bool) -> Result:
 def quickest(entries: list[Entry]) -> str:
     """Two cells: a setting and its time."""
     if not entries:
-        return f"none accurate within {LONGEST} s |"
+        return "none in time |"
     best = min(entries, key=lambda entry: entry["total"])
     return f"{best.setting} | {best['total']:.2f}"
 

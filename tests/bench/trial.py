@@ -86,10 +86,11 @@ class Trial:
               f" {run['mebibytes']:.0f} MiB, error {run['error']:.0e}", file=sys.stderr)
         return run
 
-    def screen(self, settings, entries):
+    def screen(self, settings, entries, rivals=()):
         """Adds those that give an accurate x in time to `entries`, and sorts them."""
         for setting in settings:
-            run = self.run(setting, GIVE_UP * entries[0]["total"] if entries else LONGEST)
+            times = [GIVE_UP * entry["total"] for entry in (*entries, *rivals)]
+            run = self.run(setting, min(times, default=LONGEST))
             if run and run["error"] <= ACCURATE:
                 entries.append(Entry(setting, [run]))
                 entries.sort(key=lambda entry: entry["total"])
