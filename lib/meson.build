@@ -10,8 +10,9 @@ endforeach
 # The kernels, once for each instruction set and the static solver's precisions. Everything else is
 # built for the baseline processor, and picks among them at run time.
 instruction_sets = {'portable': []}
+# Every processor with AVX2 and FMA has F16C.
 # On Windows, GCC spills wide vectors to a stack that it does not align for them.
-x86_args = is_windows ? ['-mfma', '-Wa,-muse-unaligned-vector-move'] : ['-mfma']
+x86_args = ['-mfma', '-mf16c'] + (is_windows ? ['-Wa,-muse-unaligned-vector-move'] : [])
 if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx512f', x86_args)
   instruction_sets += {'avx2': ['-mavx2', x86_args], 'avx512': ['-mavx512f', x86_args]}
   library_args += '-DSPI_X86_KERNELS'

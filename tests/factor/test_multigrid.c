@@ -136,7 +136,7 @@ static dense dense_cycle(const spi_hierarchy *h, int level, dense a, double tole
     return dense_product(dense_sum(1, one, -1, error), dense_inverse(a));
 }
 
-/* A `tolerance` of 0 leaves the default, under which a saddle's factors keep 8 bits. */
+/* A `tolerance` of 0 leaves the default, under which a saddle's factors keep 11 bits. */
 static void expect_formula(specimen m, int coarse_size, int width, double tolerance)
 {
     const char *const simd[] = {"portable", "avx2", "avx512"};
@@ -164,8 +164,27 @@ static void expect_formula(specimen m, int coarse_size, int width, double tolera
             OK(sp_prec_apply_many(prec, n, n, found.a, found.a, transpose ? SP_FLAG_TRANSPOSE : 0));
             const double error =
                 distance(n * n, found.a, (transpose ? dense_transpose(expected) : expected).a);
-            EXPECT(error < (h->saddle && tolerance == 0 ? 1.0 / 256 : 2e-4),
+            EXPECT(error < (h->saddle && tolerance == 0 ? 1.0 / 1024 : 2e-4),
                    "%s, transpose %d: off by %.1e", simd[k], transpose, error);
+        }
+    }
+}
+
+/* A normal one is (1024 + fraction) 2^(exponent - 25). */
+TEST(brief_numbers_are_half_precision)
+{
+    const spi_simd simd[] = {SPI_SIMD_PORTABLE, SPI_SIMD_AVX2, SPI_SIMD_AVX512};
+    for (int bits = 0; bits < 0x7C00; bits++) {
+        const int exponent = bits / 1024, fraction = bits % 1024;
+        const float step = ldexpf(1, (exponent > 0 ? exponent : 1) - 25),
+                    exact = (float)(exponent > 0 ? 1024 + fraction : fraction) * step,
+                    near[8] = {exact, exact + 0.4F * step, exact + 0.6F * step, -exact, 1e9F};
+        for (int k = 0; k < COUNT(simd); k++) {
+            spi_brief brief[8];
+            spi_block_kernels_for(simd[k], 1)->abridge(8, near, brief);
+            assert_true(brief[0] == bits && brief[1] == bits && brief[2] == bits + (bits < 0x7BFF));
+            assert_true(spi_value_at(true, brief, 3) == -exact &&
+                        spi_value_at(true, brief, 4) == SPI_BRIEF_MAX);
         }
     }
 }
@@ -344,7 +363,7 @@ TEST(new_values_keep_the_hierarchy)
                 1 + solve_with(system, "auto inner=multigrid", NULL, next->rhs, NULL));
 }
 
-RUN_TESTS(CASE(the_cycle_is_its_formula),
+RUN_TESTS(CASE(brief_numbers_are_half_precision), CASE(the_cycle_is_its_formula),
           CASE(mixed_elements_get_a_linear_operator_with_its_transpose),
           CASE(steps_hardly_grow_under_refinement),
           CASE(it_serves_other_recipes_and_the_inner_iterations),

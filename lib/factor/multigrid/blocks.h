@@ -6,9 +6,8 @@
 #define SPI_BLOCKS_H
 
 #include "core/simd.h"
+#include "factor/multigrid/brief.h"
 #include "sparse/csr.h"
-
-#include <string.h>
 
 #define SPI_WIDEST_BLOCK 8
 /* Kernels read whole vectors, so arrays of values have this many items to spare. */
@@ -32,28 +31,6 @@ typedef struct {
     int width;
     float *weight;
 } spi_transfer;
-
-/* The upper half of a float, which has 8 significant bits. A sweep is as quick as it can read its
- * factors, and those that drop larger errors than that are stored so. */
-typedef uint16_t spi_brief __attribute__((may_alias));
-
-static inline spi_brief spi_abridge(float value)
-{
-    uint32_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return (spi_brief)((bits + 0x8000) >> 16);
-}
-
-/* Item q of floats, or of `brief` ones. */
-static inline float spi_value_at(bool brief, const void *values, int64_t q)
-{
-    if (!brief)
-        return ((const float *)values)[q];
-    const uint32_t bits = (uint32_t)((const spi_brief *)values)[q] << 16;
-    float value;
-    memcpy(&value, &bits, sizeof value);
-    return value;
-}
 
 typedef struct {
     void *val;
@@ -148,6 +125,7 @@ typedef struct {
                           int32_t *place, int32_t first, int32_t end);
     /* Row i of L and of U. False if its pivot is singular. */
     bool (*eliminate)(spi_elimination *e, int32_t i);
+    void (*abridge)(int64_t count, const float *val, spi_brief *brief);
     /* x = inverse(L) b, and x = inverse(U) x; x may be b. */
     void (*forward)(const spi_triangles *lu, const double *b, double *x, int32_t first,
                     int32_t end);

@@ -44,7 +44,7 @@ INLINE void subtract_row(int w, bool brief, spi_block_row row, int64_t first, in
     if (w == 1) {
         double sum = 0;
         for (int64_t p = first; p < row.length; p++)
-            sum += spi_value_at(brief, row.val, p) * x[row.col[p]];
+            sum += one_item(brief, row.val, p) * x[row.col[p]];
         y[0] = b[0] - sum;
         return;
     }
@@ -96,7 +96,7 @@ INLINE void backward(int w, bool brief, const spi_triangles *lu, double *x, int3
         __builtin_prefetch(item(brief, row.val, row.length * w * w) - AHEAD);
         subtract_row(w, brief, row, 1, -AHEAD, x, x + i * w, rest);
         if (w == 1) {
-            x[i] = spi_value_at(brief, row.val, 0) * rest[0];
+            x[i] = one_item(brief, row.val, 0) * rest[0];
             continue;
         }
         quad sum[4][2] = {{{0}}};
@@ -187,6 +187,20 @@ INLINE void multiply_left(int w, const spi_transfer *r, const spi_blocks *ap, co
     }
 }
 
+static void abridge(int64_t count, const float *val, spi_brief *brief)
+{
+    int64_t q = 0;
+#ifdef __F16C__
+    const __m256 most = _mm256_set1_ps(SPI_BRIEF_MAX);
+    for (; q + 8 <= count; q += 8) {
+        const __m256 within = _mm256_max_ps(_mm256_min_ps(_mm256_loadu_ps(val + q), most), -most);
+        _mm_storeu_si128((void *)(brief + q), _mm256_cvtps_ph(within, _MM_FROUND_TO_NEAREST_INT));
+    }
+#endif
+    for (; q < count; q++)
+        brief[q] = spi_abridge(val[q]);
+}
+
 #define ROWS int32_t first, int32_t end
 #define DEFINE(w)                                                                                 \
     static void subtract_##w(const spi_blocks *a, const double *x, const double *b, double *y,    \
@@ -217,8 +231,9 @@ INLINE void multiply_left(int w, const spi_transfer *r, const spi_blocks *ap, co
     {                                                                                             \
         lu->brief ? backward(w, true, lu, x, first, end) : backward(w, false, lu, x, first, end); \
     }
-#define ENTRY(w) \
-    {subtract_##w, transfer_##w, right_##w, left_##w, ELIMINATE(w), forward_##w, backward_##w},
+#define ENTRY(w)                                        \
+    {subtract_##w, transfer_##w, right_##w,   left_##w, \
+     ELIMINATE(w), abridge,      forward_##w, backward_##w},
 
 EACH_WIDTH(DEFINE)
 

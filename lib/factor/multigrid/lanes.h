@@ -8,7 +8,7 @@
 #include <math.h>
 #include <string.h>
 
-#ifdef __SSE2__
+#ifdef __AVX2__
 #include <immintrin.h>
 #endif
 
@@ -61,13 +61,23 @@ INLINE narrow four_items(bool brief, const void *values, int64_t q)
     const void *from = item(brief, values, q);
     if (!brief)
         return *(const narrow *)from;
-#ifdef __SSE2__
-    return (narrow)_mm_unpacklo_epi16(_mm_setzero_si128(), _mm_loadl_epi64(from));
+#ifdef __F16C__
+    return _mm_cvtph_ps(_mm_loadl_epi64(from));
 #else
     typedef uint16_t halves __attribute__((vector_size(8), may_alias, aligned(2)));
     typedef uint32_t words __attribute__((vector_size(16)));
-    return (narrow)(__builtin_convertvector(*(const halves *)from, words) << 16);
+    const words half = __builtin_convertvector(*(const halves *)from, words);
+    return (narrow)((half & 0x8000) << 16 | (half & 0x7FFF) << 13) * SPI_BRIEF_BIAS;
 #endif
+}
+
+INLINE float one_item(bool brief, const void *values, int64_t q)
+{
+#ifdef __F16C__
+    if (brief)
+        return _cvtsh_ss(((const spi_brief *)values)[q]);
+#endif
+    return spi_value_at(brief, values, q);
 }
 
 #endif

@@ -26,7 +26,7 @@ INLINE indices entries_of(int h)
 INLINE flat flat_items(bool brief, const void *values, int64_t q)
 {
     const void *from = item(brief, values, q);
-    return brief ? (flat)_mm512_slli_epi32(_mm512_cvtepu16_epi32(_mm256_loadu_si256(from)), 16)
+    return brief ? (flat)_mm512_cvt_roundph_ps(_mm256_loadu_si256(from), _MM_FROUND_NO_EXC)
                  : *(const flat *)from;
 }
 
@@ -62,9 +62,7 @@ typedef float flat __attribute__((vector_size(32), may_alias, aligned(4)));
 INLINE flat flat_product(int w, int h, const float *a, bool brief, const void *b, int64_t q)
 {
     const void *from = item(brief, b, q * w * w + FLAT * h);
-    const flat right =
-        brief ? (flat)_mm256_slli_epi32(_mm256_cvtepu16_epi32(_mm_loadu_si128(from)), 16)
-              : *(const flat *)from;
+    const flat right = brief ? (flat)_mm256_cvtph_ps(_mm_loadu_si128(from)) : *(const flat *)from;
     return TERM(0) + TERM(1) + TERM(2) + TERM(3);
 }
 #endif
@@ -89,7 +87,7 @@ INLINE void subtract_product(int w, const float *restrict a, bool brief, const v
         {
             EACH(part, QUADS(w))
             {
-                sum[part] -= quarter(a + k * w, part) * spi_value_at(brief, b, (q * w + j) * w + k);
+                sum[part] -= quarter(a + k * w, part) * one_item(brief, b, (q * w + j) * w + k);
             }
         }
         add_column(w, c + j * w, sum);

@@ -27,8 +27,9 @@
  * diffusion. The diagonal is raised to this share of the magnitudes in the rest of its row, which
  * diffusion alone does not reach. */
 #define DOMINANCE 0.35F
-/* What brief factors round off, as a share of each entry. */
-#define BRIEF_ERROR 0x1p-8
+/* The least tolerance for brief factors, and how far from 1 the reach of their slots may be. */
+#define BRIEF_FROM 0x1p-8
+#define BRIEF_RANGE 16
 /* A node whose pivots cancel to less than this share of its diagonal, as under a penalty, needs all
  * its digits. */
 #define CANCELS 0.03F
@@ -85,13 +86,17 @@ static void weigh_node(const spi_multigrid *self, int level, bool fills, int32_t
     }
 }
 
-static bool cancels(const spi_hierarchy *hierarchy, const float *block)
+static bool needs_floats(const spi_multigrid *self, int level, int64_t i, const float *reach)
 {
+    const spi_hierarchy *hierarchy = self->hierarchy;
     const int width = hierarchy->width;
+    const float *block = spi_block(&self->level[level].matrix, hierarchy->grid[level].diagonal[i]);
     float a[SPI_WIDEST_BLOCK * SPI_WIDEST_BLOCK];
     memcpy(a, block, (size_t)(width * width) * sizeof *a);
     for (int k = 0; k < width; k++) {
         const float pivot = a[k * width + k];
+        if (reach[i * width + k] > BRIEF_RANGE || reach[i * width + k] * BRIEF_RANGE < 1)
+            return true;
         if (hierarchy->is_pressure[k] || block[k * width + k] == 0)
             continue;
         if (!(fabsf(pivot) > CANCELS * fabsf(block[k * width + k])))
@@ -103,7 +108,7 @@ static bool cancels(const spi_hierarchy *hierarchy, const float *block)
     return false;
 }
 
-static bool bears_rounding(const spi_multigrid *self, int level)
+static bool bears_rounding(const spi_multigrid *self, int level, const float *reach)
 {
     const spi_grid *grid = &self->hierarchy->grid[level];
     const int parts = grid->phases.parts;
@@ -111,8 +116,7 @@ static bool bears_rounding(const spi_multigrid *self, int level)
     SPI_EACH_PART(parts, {
         int64_t i = spi_part(grid->pattern.rows, part, parts);
         const int64_t end = spi_part(grid->pattern.rows, part + 1, parts);
-        while (i < end &&
-               !cancels(self->hierarchy, spi_block(&self->level[level].matrix, grid->diagonal[i])))
+        while (i < end && !needs_floats(self, level, i, reach))
             i++;
         of_part[part] = i == end;
     });
@@ -153,7 +157,7 @@ sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill)
     plan.model.tolerance = most_fill > 0 ? (float)tolerance / care : 0;
     plan.model.separators = grid->phases.start[grid->phases.parts];
     plan.model.care = 1 / (float)grid->phases.phases;
-    plan.brief = plan.model.tolerance >= BRIEF_ERROR && bears_rounding(self, level);
+    plan.brief = plan.model.tolerance >= BRIEF_FROM && bears_rounding(self, level, reach);
     plan.model.compensation = COMPENSATION + MORE_IF_LOOSE * fminf(1, 2 * loose_share(grid));
     for (int s = 0; hierarchy->saddle && s < width; s++)
         plan.model.least_pivot[s] = hierarchy->is_pressure[s] ? PRESSURE_PIVOT : 0;

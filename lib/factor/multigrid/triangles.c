@@ -18,6 +18,7 @@ typedef struct {
 
 typedef struct {
     spi_elimination e;
+    const spi_block_kernels *kernels;
     spi_pool pool;
     piece lower, upper;
     piece spent; /* of the matrix: rows that have been eliminated */
@@ -26,14 +27,6 @@ typedef struct {
     bool sound;
     char gap[64]; /* between the threads' cache lines */
 } worker;
-
-static void abridge(int64_t count, const float *restrict val, int64_t room,
-                    spi_brief *restrict brief)
-{
-    for (int64_t q = 0; q < count; q++)
-        brief[q] = spi_abridge(val[q]);
-    memset(brief + count, 0, (size_t)(room - count) * sizeof *brief);
-}
 
 static bool store(worker *w, const spi_kept *kept, piece *to, spi_packed_row *row)
 {
@@ -54,10 +47,12 @@ static bool store(worker *w, const spi_kept *kept, piece *to, spi_packed_row *ro
             w->spent.next += taken;
     }
     *row = (spi_packed_row){to->next, kept->length};
-    if (brief)
-        abridge(count, kept->val, 2 * values, (spi_brief *)row->val);
-    else
+    if (brief) {
+        w->kernels->abridge(count, kept->val, (spi_brief *)row->val);
+        memset((spi_brief *)row->val + count, 0, (size_t)(2 * values - count) * sizeof(spi_brief));
+    } else {
         memcpy(row->val, kept->val, (size_t)count * sizeof *row->val);
+    }
     memcpy(row->val + values, kept->col, (size_t)kept->length * sizeof *kept->col);
     to->next += size;
     return true;
@@ -158,8 +153,8 @@ sp_status spi_factors_compute(spi_factors *self, const spi_factor_plan *plan, bo
     worker *workers = SPI_NEW(&scratch, worker, parts);
     for (int part = 0; workers && part < parts; part++) {
         workers[part] = (worker){
-            plan->model, .piece_size = SPI_MIN(PIECE, values / FEWEST_PIECES / parts / 16 * 16),
-            .sound = true};
+            plan->model, self->kernels,
+            .piece_size = SPI_MIN(PIECE, values / FEWEST_PIECES / parts / 16 * 16), .sound = true};
         workers[part].e.lu = &self->lu;
         equip(&scratch, longest, &workers[part].e);
     }
