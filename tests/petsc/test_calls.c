@@ -139,6 +139,19 @@ TEST(a_reused_set_up_that_is_useless_is_replaced)
     expect_solves(ksp, m, false, "a very different one");
 }
 
+/* As that of a mesh does, when a Python host keeps only the matrix. */
+TEST(the_communicator_of_a_matrix_may_be_freed)
+{
+    const specimen m = flow();
+    const spread s = spread_specimen(m, true, 0);
+    const MPI_Comm world = PETSC_COMM_WORLD;
+    MPI_Comm_dup(world, &PETSC_COMM_WORLD);
+    Mat k = mat_of(&s);
+    MPI_Comm_free(&PETSC_COMM_WORLD);
+    PETSC_COMM_WORLD = world;
+    expect_solves(ksp_of(k, &s, ""), m, false, "a freed communicator");
+}
+
 static PetscErrorCode multiply_inner(Mat shell, Vec x, Vec y)
 {
     Mat inner;
@@ -476,6 +489,7 @@ TEST(a_large_shell_is_refused_by_name)
 RUN_ON_RANKS(ON_RANKS(a_block_of_vectors_is_solved),
              ON_RANKS(a_reused_set_up_solves_the_new_matrix),
              ON_RANKS(a_reused_set_up_that_is_useless_is_replaced),
+             ON_RANKS(the_communicator_of_a_matrix_may_be_freed),
              ON_RANKS(the_operator_is_solved_and_not_the_preconditioning_matrix),
              ON_RANKS(options_take_effect_at_the_next_solve),
              ON_RANKS(our_test_takes_the_absolute_tolerance),

@@ -67,7 +67,7 @@ PetscErrorCode spi_subdomain_of_mesh(spi_pool *pool, const spi_saddle *saddle, s
     const spi_run own = spi_own_among(saddle->ranks, mesh->size, mesh->index);
     PetscCall(PetscLayoutCreateFromSizes(spi_subdomain_of(saddle)->comm, own.end - own.first,
                                          (PetscInt)total, 1, &layout));
-    PetscCall(spi_subdomain_lay_out(layout, mesh->size, unknown, part));
+    PetscCall(spi_subdomain_lay_out(layout->comm, layout, mesh->size, unknown, part));
     PetscCall(PetscLayoutDestroy(&layout));
     PetscFunctionReturn(0);
 }

@@ -179,6 +179,6 @@ PetscErrorCode spi_pieces_deliver(spi_pool *pool, PetscLayout layout, int width,
     SPI_CALL(PETSC_COMM_SELF, spi_pool_status(pool));
     for (int64_t g = 0; g < ghosts; g++)
         ghost[g] = (PetscInt)(pieces->piece[owned + g / width].name * width + g % width);
-    PetscCall(spi_subdomain_lay_out(layout, (PetscInt)ghosts, ghost, part));
+    PetscCall(spi_subdomain_lay_out(layout->comm, layout, (PetscInt)ghosts, ghost, part));
     PetscFunctionReturn(0);
 }

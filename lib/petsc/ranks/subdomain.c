@@ -66,8 +66,8 @@ static void destroy(spi_ranks *ranks)
     PetscCallVoid(spi_subdomain_destroy(&part));
 }
 
-PetscErrorCode spi_subdomain_lay_out(PetscLayout layout, PetscInt count, PetscInt *others,
-                                     spi_subdomain **result)
+PetscErrorCode spi_subdomain_lay_out(MPI_Comm comm, PetscLayout layout, PetscInt count,
+                                     PetscInt *others, spi_subdomain **result)
 {
     static const spi_ranks_operations operations = {reduce, sum_lower, broadcast,
                                                     fetch,  collect,   destroy};
@@ -87,7 +87,7 @@ PetscErrorCode spi_subdomain_lay_out(PetscLayout layout, PetscInt count, PetscIn
     spi_ranks *ranks = &part->ranks;
     *ranks = (spi_ranks){&operations, .size = (int32_t)size,
                          .own = {(int32_t)lower, (int32_t)(lower + owned), first, total}};
-    part->comm = layout->comm;
+    part->comm = comm;
     PetscCallMPI(MPI_Comm_rank(part->comm, &ranks->rank));
     PetscCallMPI(MPI_Comm_size(part->comm, &ranks->count));
     PetscCall(PetscMalloc2(size + 1, &ranks->global, size + 1, &ranks->room));
@@ -107,7 +107,7 @@ PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others, spi
     PetscLayout layout;
     PetscFunctionBegin;
     PetscCall(MatGetLayouts(k, &layout, NULL));
-    PetscCall(spi_subdomain_lay_out(layout, count, others, result));
+    PetscCall(spi_subdomain_lay_out(SPI_COMM(k), layout, count, others, result));
     PetscCall(PetscObjectReference((PetscObject)k));
     (*result)->k = k;
     PetscFunctionReturn(0);

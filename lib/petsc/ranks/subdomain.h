@@ -24,9 +24,10 @@ PetscErrorCode spi_sf_collect(PetscSF link, MPI_Op how, const double *leaves, do
 /* Of the owned unknowns and those in `others`, which it sorts. They may repeat, or be owned. */
 PetscErrorCode spi_subdomain_create(Mat k, PetscInt count, PetscInt *others,
                                     spi_subdomain **result);
-/* The same without a matrix. */
-PetscErrorCode spi_subdomain_lay_out(PetscLayout layout, PetscInt count, PetscInt *others,
-                                     spi_subdomain **result);
+/* The same without a matrix. A matrix's layout has the host's own communicator, which may be gone.
+ */
+PetscErrorCode spi_subdomain_lay_out(MPI_Comm comm, PetscLayout layout, PetscInt count,
+                                     PetscInt *others, spi_subdomain **result);
 /* As `ghosts`, within an array of `size` items that has each unknown at its place[]. */
 PetscErrorCode spi_subdomain_link(const spi_subdomain *part, int32_t size, const int32_t *place,
                                   PetscSF *link);
