@@ -162,6 +162,44 @@ TEST(components_are_found_in_any_numbering)
     }
 }
 
+TEST(a_multiplier_and_its_transpose)
+{
+    const known_flow f = brick_flow((bricks){2, {24, 24}, .wind = 20, .closed = true});
+    const int32_t n = f.k.rows;
+    const spread s = {f.k, f.b, f.field, even_cuts(n)};
+    KSP ksp =
+        ksp_of(mat_of(&s), &s, text("-pc_splitprec_spec \"%s\" -pc_splitprec_iterate 0", levels));
+    double *r = TEMPORARY(double, 2 * n), gap = 0, size = 0;
+    for (int32_t i = 0; i < 2 * n; i++)
+        r[i] = sin((double)i * i);
+    const double *z = solved_by(ksp, r, false), *transposed = solved_by(ksp, r + n, true);
+    for (int32_t i = 0; i < n; i++) {
+        gap += r[n + i] * z[i] - r[i] * transposed[i];
+        size += fabs(r[n + i] * z[i]);
+    }
+    EXPECT(fabs(gap) < 1e-8 * size && strstr(view_of(ksp), "distributed multigrid"), "%.1e: %s",
+           gap / size, view_of(ksp));
+    assert_true(fabs(product(&f.k, z)[n - 1] - r[n - 1]) < 1e-6 * fabs(r[n - 1]));
+}
+
+/* Steps with MUMPS are those with the static solver, and a last level that is not solved shows. */
+TEST(the_last_level_takes_the_hosts_options)
+{
+    const char *const options[] = {"", "-splitprec_coarse_pc_type lu",
+                                   "-splitprec_coarse_pc_type none"};
+    const known_flow f = brick_flow((bricks){2, {32, 32}});
+    const spread s = {f.k, f.b, f.field, even_cuts(f.k.rows)};
+    int steps[3];
+    for (int k = 0; k < 3; k++) {
+        KSP ksp = ksp_of(mat_of(&s), &s,
+                         text("-pc_splitprec_spec \"auto inner=multigrid\" %s", options[k]));
+        assert_non_null(solved_by(ksp, s.b, false));
+        steps[k] = atoi(viewed(ksp, "iterations"));
+    }
+    EXPECT(abs(steps[1] - steps[0]) <= 1 && steps[2] > steps[0] + 2, "%d, %d and %d steps",
+           steps[0], steps[1], steps[2]);
+}
+
 TEST(incomplete_factors_stay_so)
 {
     const known_flow f = brick_flow((bricks){2, {24, 24}, .wind = 300});
@@ -291,7 +329,9 @@ TEST(the_view_says_why_a_method_was_left)
 RUN_ON_RANKS(ON_RANKS(factors_stay_factors), ON_RANKS(small_systems_need_no_second_try),
              ON_RANKS(a_partition_that_ignores_the_mesh), ON_RANKS(multigrid_stays_multigrid),
              ON_RANKS(hard_flows_stay_multigrid), ON_RANKS(coarse_levels_gather_on_fewer_ranks),
-             ON_RANKS(components_are_found_in_any_numbering), ON_RANKS(incomplete_factors_stay_so),
+             ON_RANKS(components_are_found_in_any_numbering),
+             ON_RANKS(a_multiplier_and_its_transpose),
+             ON_RANKS(the_last_level_takes_the_hosts_options), ON_RANKS(incomplete_factors_stay_so),
              ON_RANKS(block_methods_become_schwarz), ON_RANKS(walls_that_hold_one_component),
              ON_RANKS(a_pinned_pressure_is_found), ON_RANKS(a_solid_beside_the_fluid),
              ON_RANKS(the_view_says_why_a_method_was_left))

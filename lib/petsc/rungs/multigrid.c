@@ -164,11 +164,13 @@ static PetscErrorCode apply(spi_petsc_rung *rung, Vec r, Vec z, PetscBool transp
 
 static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
 {
+    const spi_spec *spec = &rung->rung.spec;
+    const char *how = is_one_level(spec) ? "with incomplete factors of each subdomain"
+                      : spi_spec_number(spec, SPI_DROP_TOLERANCE) > 0
+                          ? "under distributed multigrid with more fill"
+                          : "under distributed multigrid";
     PetscFunctionBegin;
-    PetscCall(PetscViewerASCIIPrintf(viewer, "  method: rmgss %s\n",
-                                     is_one_level(&rung->rung.spec)
-                                         ? "with incomplete factors of each subdomain"
-                                         : "under distributed multigrid"));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  method: rmgss %s\n", how));
     for (int level = 0; level < rung->levels; level++)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  ranks on level %d: %d\n", level,
                                          ((const multigrid *)rung)->ranks[level]));
