@@ -48,7 +48,7 @@ def measure(trial: Trial, rounds: int, with_plugin: bool) -> Result:
         run = trial.run(setting)
         return Entry(setting, [run]) if run else None
 
-    direct = peers.mumps(system.symmetric, threads=2)
+    direct = [each for each in peers.mumps(system.symmetric, threads=2) if "PORD" in each.name]
     referenced = bool(trial.run(peers.refined(direct[-1])))
     mumps, split = [], []
     if referenced:
