@@ -311,11 +311,11 @@ static bool all_are_constrained(const labelling *l)
 
 static int8_t join_smallest(int components, double *size)
 {
-    int8_t smallest = 0;
-    for (int8_t c = 1; c < components; c++)
-        smallest = (int8_t)(size[c] < size[smallest] ? c : smallest);
+    int smallest = 0;
+    for (int c = 1; c < components; c++)
+        smallest = size[c] < size[smallest] ? c : smallest;
     size[smallest]++;
-    return smallest;
+    return (int8_t)smallest;
 }
 
 /* A Dirichlet row that nothing is linked to joins the smallest component. */

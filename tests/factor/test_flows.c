@@ -144,7 +144,7 @@ TEST(components_in_any_numbering)
 
 TEST(steps_hardly_grow_with_the_threads)
 {
-    const bricks flows[] = {{2, {64, 64}, .wind = 1000}, {3, {12, 12, 12}, .squeeze = {1, 1, 100}}};
+    const bricks flows[] = {{2, {64, 64}, .wind = 1000}, {2, {64, 64}, .squeeze = {1, 100}}};
     for (int k = 0; k < 2; k++) {
         const known_flow f = brick_flow(flows[k]);
         const int alone = steps_of(f, true, "auto inner=multigrid threads=1");

@@ -189,6 +189,16 @@ TEST(brief_numbers_are_half_precision)
     }
 }
 
+TEST(a_penalty_keeps_single_precision)
+{
+    for (int penalised = 0; penalised < 2; penalised++) {
+        const known_flow f = brick_flow((bricks){2, {16, 16}, .penalty = 1e6 * penalised});
+        const sp_prec *prec = prec_of(system_of_flow(f, true), "rmgss beta=1e-8 inner=multigrid");
+        const spi_inner *inner = ((spi_executor *)prec->active.rung)->bound[0].inner;
+        assert_int_equal(((const spi_multigrid *)inner)->level[0].smoother.lu.brief, !penalised);
+    }
+}
+
 TEST(the_cycle_is_its_formula)
 {
     expect_formula(model_collocated(11, 1.5, 0), 10, W, 0);
@@ -363,7 +373,8 @@ TEST(new_values_keep_the_hierarchy)
                 1 + solve_with(system, "auto inner=multigrid", NULL, next->rhs, NULL));
 }
 
-RUN_TESTS(CASE(brief_numbers_are_half_precision), CASE(the_cycle_is_its_formula),
+RUN_TESTS(CASE(brief_numbers_are_half_precision), CASE(a_penalty_keeps_single_precision),
+          CASE(the_cycle_is_its_formula),
           CASE(mixed_elements_get_a_linear_operator_with_its_transpose),
           CASE(steps_hardly_grow_under_refinement),
           CASE(it_serves_other_recipes_and_the_inner_iterations),
