@@ -126,6 +126,8 @@ def main():
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--plugin", action="store_true",
                         help="also measure the plug-in on 2 ranks on " + " and ".join(FLOWS))
+    parser.add_argument("--no-peers", action="store_true",
+                        help="on those, run no peer, and take a tighter solve for the reference")
     parser.add_argument("--svg", type=Path, help="where to draw the speed-ups")
     arguments = parser.parse_intermixed_args()
     chosen = [case for case in cases if case.key.startswith(tuple(arguments.cases))]
@@ -145,7 +147,8 @@ def main():
                 print_command(results)
             if arguments.svg:
                 arguments.svg.write_text(draw_bars(bars), encoding="utf-8")
-        if results := {case: flows.measure(start(case), arguments.rounds, arguments.plugin)
+        if results := {case: flows.measure(start(case), arguments.rounds, arguments.plugin,
+                                           not arguments.no_peers)
                        for case in chosen if case.group in FLOWS}:
             flows.print_table(results)
             flows.print_means(results)

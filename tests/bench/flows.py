@@ -18,7 +18,8 @@ class Result:
     """An entry is None if its solver failed or passed the time limit."""
 
     unknowns: int
-    referenced: bool  # whether MUMPS gave a reference
+    referenced: bool  # whether there is a solution to compare with
+    compared: bool  # whether the peers were timed
     ours: Entry | None
     plugin: Entry | None
     mumps: list[Entry]  # from the quickest
@@ -40,7 +41,7 @@ class Result:
         return min(times) / self.ours["total"] if times and self.ours else None
 
 
-def measure(trial: Trial, rounds: int, with_plugin: bool) -> Result:
+def measure(trial: Trial, rounds: int, with_plugin: bool, with_peers: bool) -> Result:
     system = trial.system
 
     def attempt(setting: Setting) -> Entry | None:
@@ -49,9 +50,10 @@ def measure(trial: Trial, rounds: int, with_plugin: bool) -> Result:
         return Entry(setting, [run]) if run else None
 
     direct = [each for each in peers.mumps(system.symmetric, threads=2) if "PORD" in each.name]
-    referenced = bool(trial.run(peers.refined(direct[-1])))
+    references = map(peers.refined, direct) if with_peers else [peers.TIGHT]
+    referenced = any(map(trial.run, references))
     mumps, split = [], []
-    if referenced:
+    if referenced and with_peers:
         if mumps := trial.screen(direct[::-1], []):
             trial.screen([mumps[0].setting.on(2), peers.in_single(mumps[0].setting)], mumps)
         settings = peers.fieldsplit(system.mass is not None and system.symmetric)
@@ -59,8 +61,8 @@ def measure(trial: Trial, rounds: int, with_plugin: bool) -> Result:
     ours, plugin = attempt(OURS), attempt(PLUGIN) if with_plugin else None
     rivals = [entry for entry in mumps[:1] + split[:1] if entry["total"] < SLOW]
     trial.repeat([entry for entry in (ours, plugin, *rivals) if entry], rounds)
-    return Result(len(system.rhs), referenced, ours, plugin, mumps, split,
-                  system.product_seconds(), system.unit_mebibytes())
+    return Result(len(system.rhs), referenced, referenced and with_peers, ours, plugin, mumps,
+                  split, system.product_seconds(), system.unit_mebibytes())
 
 
 def quickest(entries: list[Entry]) -> str:
@@ -82,7 +84,7 @@ def print_table(results: dict[Case, Result]) -> None:
                      f" | {result.error(ours)} | {ours['mebibytes']:.0f}"
                      f" | {result.units(ours):.1f}")
         others = (f"{quickest(result.mumps)} | {quickest(result.fieldsplit)}"
-                  if result.referenced else "not run | | not run |")
+                  if result.compared else "not run | | not run |")
         print(f"| {case.key} | {result.unknowns:,} | {cells} | {others}"
               f" | {f'**{ratio:.1f}×**' if ratio else ''} |")
 

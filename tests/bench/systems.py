@@ -115,6 +115,9 @@ class System:
             self.k.data[abs(self.k.data) < 1e-14 * abs(self.k.data).max()] = 0
             self.k.eliminate_zeros()
         self.velocity = (self.fields >= 0) & (self.fields < self.fields.max())
+        # Multipliers count as pressures, and the mass matrix has no rows for them.
+        if not self.k.diagonal()[self.fields < 0].all():
+            self.mass = None
         # The pressure stays the highest field, and anything else goes just below it.
         if self.fields.min() < 0:
             last = self.fields.max()
