@@ -27,6 +27,24 @@ static void sum_lower(const spi_ranks *ranks, int count, double *values)
         memset(values, 0, (size_t)count * sizeof *values);
 }
 
+double spi_sum_lower(const spi_ranks *ranks, double value)
+{
+    sum_lower(ranks, 1, &value);
+    return value;
+}
+
+int32_t spi_list_shared(const spi_ranks *ranks, int32_t *shared)
+{
+    int32_t count = 0;
+    for (int32_t i = 0; i < ranks->size; i++)
+        ranks->room[i] = !spi_within(ranks->own, i);
+    spi_collect(ranks, SPI_MAXIMUM, ranks->room);
+    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
+        if (ranks->room[i] > 0)
+            shared[count++] = i;
+    return count;
+}
+
 spi_run spi_own_among(const spi_ranks *ranks, int32_t count, const int32_t *unknown)
 {
     int32_t first = 0, end = count;
@@ -34,8 +52,7 @@ spi_run spi_own_among(const spi_ranks *ranks, int32_t count, const int32_t *unkn
         first++;
     while (ranks && end > first && unknown[end - 1] >= ranks->own.end)
         end--;
-    double before = end - first;
-    sum_lower(ranks, 1, &before);
+    const double before = spi_sum_lower(ranks, end - first);
     return (spi_run){first, end, (int64_t)before, (int64_t)spi_sum(ranks, end - first)};
 }
 

@@ -69,6 +69,9 @@ static inline int64_t spi_global(const spi_ranks *ranks, int32_t i)
 
 /* Where unknown `global` of K lies in the subdomain, or -1. */
 int32_t spi_local(const spi_ranks *ranks, int64_t global);
+/* Lists the owned unknowns that are another rank's ghosts, and returns their number. Not for NULL.
+ */
+int32_t spi_list_shared(const spi_ranks *ranks, int32_t *shared);
 /* The places of the owned ones in an ascending list of the subdomain's unknowns. */
 spi_run spi_own_among(const spi_ranks *ranks, int32_t count, const int32_t *unknown);
 
@@ -90,12 +93,7 @@ static inline double spi_sum(const spi_ranks *ranks, double value)
     return value;
 }
 
-static inline double spi_sum_lower(const spi_ranks *ranks, double value)
-{
-    if (ranks)
-        ranks->operations->sum_lower(ranks, 1, &value);
-    return ranks ? value : 0;
-}
+double spi_sum_lower(const spi_ranks *ranks, double value);
 
 /* Not for NaN, which the ranks might order differently. */
 static inline double spi_maximum(const spi_ranks *ranks, double value)

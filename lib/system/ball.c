@@ -8,18 +8,6 @@ typedef struct {
     int32_t *shared, shared_count; /* the owned unknowns that are another rank's ghosts */
 } search;
 
-static void list_shared(search *s)
-{
-    const spi_ranks *ranks = s->saddle->ranks;
-    for (int32_t i = 0; i < ranks->size; i++)
-        ranks->room[i] = !spi_within(ranks->own, i);
-    spi_collect(ranks, SPI_MAXIMUM, ranks->room);
-    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
-        if (ranks->room[i] > 0)
-            s->shared[s->shared_count++] = i;
-    memset(ranks->room, 0, (size_t)ranks->size * sizeof *ranks->room);
-}
-
 /* Hands the ghosts of the newest level to their owners. */
 static void pass_on(search *s)
 {
@@ -68,8 +56,10 @@ sp_status spi_find_ball(const spi_saddle *saddle, double wanted, int32_t *distan
                 .seen = SPI_ZEROS(&scratch, int8_t, n),
                 .shared = SPI_NEW(&scratch, int32_t, ranks ? n : 0)};
     SPI_TRY(spi_pool_status(&scratch));
-    if (ranks)
-        list_shared(&s);
+    if (ranks) {
+        s.shared_count = spi_list_shared(ranks, s.shared);
+        memset(ranks->room, 0, (size_t)ranks->size * sizeof *ranks->room);
+    }
     for (int32_t i = 0; i < n; i++)
         distance[i] = -1;
     int32_t root = saddle->own.first, level = 0;

@@ -77,17 +77,6 @@ static entry entry_of(const spi_share *share, int32_t i, int32_t k)
     return (entry){weight != 0 ? share->name[p->pattern.col[e]] : -1, weight};
 }
 
-static void list_shared(exchange *x)
-{
-    const spi_ranks *ranks = x->share->ranks;
-    for (int32_t i = 0; i < ranks->size; i++)
-        ranks->room[i] = !spi_within(ranks->own, i);
-    spi_collect(ranks, SPI_SUM, ranks->room);
-    for (int32_t i = ranks->own.first; i < ranks->own.end; i++)
-        if (ranks->room[i] > 0)
-            x->shared[x->copied++] = i;
-}
-
 static void fetch_entries(const exchange *x, int32_t k)
 {
     const spi_ranks *ranks = x->share->ranks;
@@ -208,7 +197,7 @@ sp_status spi_share_exchange(spi_share *share)
     x.shared = SPI_NEW(&scratch, int32_t, owned);
     SPI_TRY(spi_agree(ranks, spi_pool_status(&scratch)));
     spread_nameless(share);
-    list_shared(&x);
+    x.copied = spi_list_shared(ranks, x.shared);
     for (int32_t k = 0; k < x.longest; k++)
         fetch_entries(&x, k);
     return spi_agree(ranks, rebuild(&x, ghost_entries));
