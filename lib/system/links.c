@@ -338,6 +338,11 @@ sp_status spi_label_by_links(spi_saddle *saddle)
 {
     SPI_SCRATCH(scratch);
     const int32_t n = saddle->k->rows;
+    const bool has_twins = spi_velocities_have_twins(saddle),
+               is_linked = spi_velocities_are_linked(saddle);
+    saddle->components = 1;
+    if (is_linked && !has_twins)
+        return SP_STATUS_OK;
     labelling l = {saddle,
                    saddle->k,
                    SPI_ZEROS(&scratch, int8_t, n),
@@ -349,13 +354,13 @@ sp_status spi_label_by_links(spi_saddle *saddle)
                    1};
     SPI_TRY(spi_pool_status(&scratch));
     mark_velocities(&l);
-    if (spi_velocities_have_twins(saddle)) {
+    if (has_twins) {
         SPI_TRY(find_twins(&l));
         l.components = size_of_nodes(&l);
     }
     if (l.components > 1)
         SPI_TRY(label_nodes(&l));
-    else if (!spi_velocities_are_linked(saddle))
+    else if (!is_linked)
         SPI_TRY(label_parts(&l));
     spi_fetch_int8(saddle->ranks, l.label);
     saddle->components = l.components > 1 && all_are_constrained(&l) ? l.components : 1;

@@ -22,6 +22,19 @@ static int32_t pressure_of(const spi_saddle *saddle, int64_t i)
     return -1;
 }
 
+/* Whether the sampled pressures that pass the test, each weighing `pro`, outweigh the others. */
+static bool pressures_vote_for(const spi_saddle *saddle, bool (*test)(const spi_saddle *, int32_t),
+                               int pro, int contra)
+{
+    double lead = 0;
+    FOR_SAMPLE(i, saddle)
+    {
+        const int32_t q = pressure_of(saddle, i);
+        lead += q < 0 ? 0 : test(saddle, q) ? pro : -contra;
+    }
+    return spi_sum(saddle->ranks, lead) > 0;
+}
+
 static bool row_is_flat(const spi_saddle *saddle, int32_t i)
 {
     const spi_csr *k = saddle->k;
@@ -37,13 +50,7 @@ static bool row_is_flat(const spi_saddle *saddle, int32_t i)
 /* The rows of cells on the boundary do not vanish. */
 bool spi_components_are_flat(const spi_saddle *saddle)
 {
-    double lead = 0;
-    FOR_SAMPLE(i, saddle)
-    {
-        const int32_t q = pressure_of(saddle, i);
-        lead += q < 0 ? 0 : row_is_flat(saddle, q) ? 3 : -2;
-    }
-    return spi_sum(saddle->ranks, lead) > 0;
+    return pressures_vote_for(saddle, row_is_flat, 3, 2);
 }
 
 bool spi_velocities_lie_on_faces(const spi_saddle *saddle)
@@ -96,13 +103,7 @@ static bool are_all_linked(const spi_saddle *saddle, int32_t pressure)
 
 bool spi_velocities_are_linked(const spi_saddle *saddle)
 {
-    double lead = 0;
-    FOR_SAMPLE(i, saddle)
-    {
-        const int32_t q = pressure_of(saddle, i);
-        lead += q < 0 ? 0 : are_all_linked(saddle, q) ? 1 : -1;
-    }
-    return spi_sum(saddle->ranks, lead) > 0;
+    return pressures_vote_for(saddle, are_all_linked, 1, 1);
 }
 
 /* The moments of the flux through a face have one pattern too. But a pressure sees them all as
