@@ -40,6 +40,12 @@ void spi_cache_sweep(spi_cache *cache)
     }
 }
 
+void spi_cache_clear(spi_cache *cache)
+{
+    spi_cache_unmark(cache);
+    spi_cache_sweep(cache);
+}
+
 void spi_cached_free(spi_cached *entry)
 {
     if (entry->release)

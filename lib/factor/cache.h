@@ -32,6 +32,8 @@ void spi_cache_add(spi_cache *cache, uint64_t key, spi_cached *entry);
 void spi_cache_unmark(spi_cache *cache);
 /* Frees the spare storage, and the entries that were not wanted since spi_cache_unmark. */
 void spi_cache_sweep(spi_cache *cache);
+/* Frees all that it holds. */
+void spi_cache_clear(spi_cache *cache);
 void spi_cached_free(spi_cached *entry);
 
 #endif

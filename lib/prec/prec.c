@@ -51,8 +51,7 @@ void sp_prec_destroy(sp_prec *prec)
         return;
     spi_rung_destroy(prec->active.rung);
     spi_rung_destroy(prec->pending.rung);
-    spi_cache_unmark(&prec->cache);
-    spi_cache_sweep(&prec->cache);
+    spi_cache_clear(&prec->cache);
     spi_saddle_release(prec->analysed);
     sp_system_destroy(prec->system);
     spi_pool_free(&prec->pool);

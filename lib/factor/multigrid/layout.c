@@ -29,7 +29,6 @@ static void place_first_field(builder *b)
     const bool only_pressures = !memchr(stage->is_pressure, 0, (size_t)n);
     for (int32_t i = 0; i < n; i++) {
         const bool is_velocity = !stage->is_pressure[i] && stage->group[i] == 0;
-        layout->slot[i] = 0;
         if (!only_pressures && (!is_velocity || (stage->node && stage->node[i] != i)))
             continue;
         layout->kind[b->nodes] = (int16_t)(only_pressures ? stage->group[i]

@@ -24,8 +24,7 @@ void spi_share_destroy(spi_share *share)
     if (share->local.hierarchy)
         spi_cached_free(&share->local.hierarchy->base);
     spi_inner_destroy(share->local.coarse);
-    spi_cache_unmark(&share->cache);
-    spi_cache_sweep(&share->cache);
+    spi_cache_clear(&share->cache);
     spi_pool_free(&share->local.scratch);
     spi_pool_free(&share->local.level[0].smoother.pool);
     spi_pool_free(&share->local.base.pool);

@@ -94,15 +94,9 @@ static PetscErrorCode send(const post *p, PetscSegBuffer *box, spi_pieces *list)
     PetscFunctionReturn(0);
 }
 
-static PetscMPIInt owner_of(const post *p, int64_t name)
+static PetscErrorCode find_owner(const post *p, int64_t name, PetscMPIInt *owner)
 {
-    const PetscInt *range = p->layout->range, unknown = (PetscInt)name * p->width;
-    PetscMPIInt low = 0;
-    if (unknown >= p->layout->rstart && unknown < p->layout->rend)
-        return p->rank;
-    for (PetscMPIInt high = p->ranks; high - low > 1;)
-        *(unknown < range[(low + high) / 2] ? &high : &low) = (low + high) / 2;
-    return low;
+    return PetscLayoutFindOwner(p->layout, (PetscInt)name * p->width, owner);
 }
 
 static PetscErrorCode mail(PetscSegBuffer box, spi_piece piece, PetscMPIInt to)
@@ -121,7 +115,8 @@ static PetscErrorCode send_to_owners(const post *p, spi_pieces *list)
     PetscFunctionBegin;
     PetscCall(PetscSegBufferCreate(sizeof(parcel), 1000, &box));
     for (int64_t k = 0; k < list->count; k++) {
-        const PetscMPIInt owner = owner_of(p, list->piece[k].name);
+        PetscMPIInt owner;
+        PetscCall(find_owner(p, list->piece[k].name, &owner));
         if (owner == p->rank)
             list->piece[kept++] = list->piece[k];
         else
@@ -154,7 +149,8 @@ static PetscErrorCode send_to_neighbours(const post *p, spi_pieces *list)
         served[p->rank] = end;
         for (int64_t k = first; k < end; k++)
             for (int64_t e = 0; e < piece[k].length; e++) {
-                const PetscMPIInt to = owner_of(p, piece[k].col[e]);
+                PetscMPIInt to;
+                PetscCall(find_owner(p, piece[k].col[e], &to));
                 for (int64_t each = first; served[to] != end && each < end; each++)
                     PetscCall(mail(box, piece[each], to));
                 served[to] = end;

@@ -82,10 +82,10 @@ static PetscErrorCode begin(multigrid *self, const spi_inner_settings *settings,
 static void describe(multigrid *self, const spi_petsc_level *level)
 {
     const spi_ranks *ranks = &level->part->ranks;
-    const double entries = spi_sum(ranks, spi_level_describe(&level->share->local, 0).entries);
+    const spi_level_facts own = spi_level_describe(&level->share->local, 0);
     self->ranks[self->base.levels] = spi_petsc_level_owners(level);
     self->base.level[self->base.levels++] =
-        (spi_level_facts){(double)ranks->own.total, entries, level->ghosts ? "ILUT" : SPI_FACTORED};
+        (spi_level_facts){(double)ranks->own.total, spi_sum(ranks, own.entries), own.smoother};
     spi_petsc_add_cost(&self->base, spi_share_cost(level->share));
 }
 
