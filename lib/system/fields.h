@@ -85,7 +85,7 @@ sp_status spi_label_by_links(spi_saddle *saddle);
 bool spi_components_are_flat(const spi_saddle *saddle);
 /* No velocity touches more than two pressures, as none on a face does. */
 bool spi_velocities_lie_on_faces(const spi_saddle *saddle);
-/* Some have one pattern. */
+/* More than a few share their pattern with another. */
 bool spi_velocities_have_twins(const spi_saddle *saddle);
 /* A links all those that a pressure touches, so that they cannot fall into unlinked components. */
 bool spi_velocities_are_linked(const spi_saddle *saddle);

@@ -5,6 +5,8 @@
 /* A sum that is less than this share of its terms' magnitudes vanishes. */
 #define VANISHES 1e-6
 #define PARALLEL 1e-14
+/* Any mesh has this share of twins at most, in the cells at its corners. */
+#define FEW_TWINS 0.125
 
 /* The unknowns of a sample that is the same on any number of ranks. */
 #define FOR_SAMPLE(i, saddle)                                            \
@@ -76,13 +78,17 @@ bool spi_velocities_lie_on_faces(const spi_saddle *saddle)
 bool spi_velocities_have_twins(const spi_saddle *saddle)
 {
     const spi_csr *k = saddle->k;
-    bool has = false;
+    double lead = 0;
     FOR_SAMPLE(i, saddle)
     {
-        for (int64_t p = k->start[i]; saddle->field[i] < SPI_PRESSURE && p < k->start[i + 1]; p++)
-            has = has || (k->col[p] != i && spi_csr_same_row(k, (int32_t)i, k->col[p]));
+        bool has = false;
+        if (saddle->field[i] >= SPI_PRESSURE || spi_row_is_lone(k, (int32_t)i))
+            continue;
+        for (int64_t p = k->start[i]; !has && p < k->start[i + 1]; p++)
+            has = k->col[p] != i && spi_csr_same_row(k, (int32_t)i, k->col[p]);
+        lead += has - FEW_TWINS;
     }
-    return spi_any(saddle->ranks, has);
+    return spi_sum(saddle->ranks, lead) > 0;
 }
 
 static bool are_all_linked(const spi_saddle *saddle, int32_t pressure)
