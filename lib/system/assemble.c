@@ -158,15 +158,20 @@ static sp_status find_null_space(const sp_system *system, spi_saddle *saddle, in
 
 static sp_status build(const sp_system *system, spi_saddle *saddle)
 {
+    SPI_SCRATCH(scratch);
     static const double leading_sign[] = {0, 1, -1}, relative_sign[] = {0, -1, 1};
     const spi_value *option = system->options.value;
     SPI_TRY(gather_blocks(system, saddle));
     const int threads = spi_system_threads_for(system, spi_csr_count(saddle->k));
+    double *rest = SPI_NEW(&scratch, double, saddle->k->rows);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_TRY(spi_saddle_measure(saddle, rest, threads));
     SPI_TRY(spi_saddle_find_fields(saddle, &system->fields, &system->roles,
                                    (int)option[SPI_SYSTEM_DIM].number));
     SPI_TRY(gather_operators(system->saddle, saddle));
-    SPI_TRY(spi_saddle_weigh(saddle, leading_sign[option[SPI_SYSTEM_LEADING].word],
+    SPI_TRY(spi_saddle_weigh(saddle, rest, leading_sign[option[SPI_SYSTEM_LEADING].word],
                              relative_sign[option[SPI_SYSTEM_SIGNS].word], threads));
+    spi_pool_free(&scratch);
     SPI_TRY(spi_saddle_equilibrate(saddle, threads));
     return find_null_space(system, saddle, threads);
 }

@@ -16,7 +16,7 @@ double spi_widest_border(const spi_saddle *saddle)
 
 static bool lacks_diagonal(const spi_saddle *saddle, int32_t i)
 {
-    return saddle->field[i] != SPI_PRESSURE && spi_csr_at(saddle->k, i, i) == 0;
+    return saddle->field[i] != SPI_PRESSURE && saddle->weight[i] == 0;
 }
 
 sp_status spi_find_border(spi_saddle *saddle)

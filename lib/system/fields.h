@@ -30,7 +30,7 @@ typedef struct {
     int32_t *role;
 } spi_roles;
 
-/* The first step of assembly. `dim` is the option of that name. */
+/* Follows spi_saddle_measure. `dim` is the option of that name. */
 sp_status spi_saddle_find_fields(spi_saddle *saddle, const spi_fields *fields,
                                  const spi_roles *roles, int dim);
 

@@ -123,9 +123,13 @@ static inline double spi_share_of(double part, double whole)
     return part == 0 ? 0 : isnan(part / whole) ? INFINITY : part / whole;
 }
 
-/* The steps of assembly after those of fields.h, in order. A sign of 0 is to be detected;
+/* The first step of assembly. It leaves the diagonal in `weight`, and the sum of each row's other
+ * magnitudes in `rest`. */
+sp_status spi_saddle_measure(spi_saddle *saddle, double *rest, int threads);
+/* The steps after those of fields.h, in order. A sign of 0 is to be detected;
  * `relative` is sign[1] / sign[0]. */
-sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, int threads);
+sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, double leading, double relative,
+                           int threads);
 sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads);
 sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads);
 /* `basis` holds arrays of the subdomain. If they are only `suggested`, they have to be null vectors

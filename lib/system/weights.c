@@ -8,11 +8,12 @@
 /* A penalty outweighs the rest of its row, and a typical diagonal, by this much. */
 #define PENALTY 1e6
 
-/* Stores the diagonal in `weight`, and the sum of the other magnitudes in `rest`. */
-static void measure_rows(spi_saddle *saddle, double *rest, int threads)
+sp_status spi_saddle_measure(spi_saddle *saddle, double *rest, int threads)
 {
     const spi_csr k = *saddle->k;
-    SPI_PARALLEL_FOR(threads)
+    saddle->weight = SPI_NEW(&saddle->pool, double, k.rows);
+    SPI_TRY(spi_pool_status(&saddle->pool));
+    SPI_PARALLEL_FOR(spi_threads_for(threads, spi_csr_count(&k)))
     for (int32_t i = 0; i < k.rows; i++) {
         double diagonal = 0, sum = 0;
         int64_t p = k.start[i];
@@ -26,6 +27,7 @@ static void measure_rows(spi_saddle *saddle, double *rest, int threads)
         rest[i] = sum;
     }
     spi_fetch(saddle->ranks, rest);
+    return SP_STATUS_OK;
 }
 
 /* An empty row is sound only for a pressure that appears in no equation either. */
@@ -175,17 +177,13 @@ static sp_status find_fixed_rows(spi_saddle *saddle, const double *rest)
     return SP_STATUS_OK;
 }
 
-sp_status spi_saddle_weigh(spi_saddle *saddle, double leading, double relative, int threads)
+sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, double leading, double relative,
+                           int threads)
 {
-    SPI_SCRATCH(scratch);
     const int32_t n = saddle->k->rows;
-    double *rest = SPI_NEW(&scratch, double, n);
-    saddle->weight = SPI_NEW(&saddle->pool, double, n);
     saddle->fixed = SPI_ZEROS(&saddle->pool, int8_t, n);
-    SPI_TRY(spi_pool_status(&scratch));
     SPI_TRY(spi_pool_status(&saddle->pool));
     threads = spi_threads_for(threads, spi_csr_count(saddle->k));
-    measure_rows(saddle, rest, threads);
     SPI_TRY(refuse_empty_rows(saddle, rest));
 
     saddle->typical[0] = saddle->sign[0] = 1;
