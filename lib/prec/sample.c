@@ -3,6 +3,7 @@
  * unknowns in a solid, more slowly in a sheet, and in proportion in a beam. */
 #include "prec/model.h"
 
+#include "core/parallel.h"
 #include "factor/static/symbolic.h"
 #include "system/character.h"
 
@@ -38,9 +39,10 @@ static int64_t list_row(const spi_csr *k, int32_t i, const double *number, doubl
     return count;
 }
 
-static sp_status gather(spi_pool *pool, const spi_saddle *saddle, double wanted, piece *ball)
+static sp_status gather(spi_pool *pool, const spi_request *request, double wanted, piece *ball)
 {
     SPI_SCRATCH(scratch);
+    const spi_saddle *saddle = request->saddle;
     const spi_csr *k = saddle->k;
     int32_t *distance = SPI_NEW(&scratch, int32_t, k->rows);
     int8_t *outside = SPI_NEW(&scratch, int8_t, k->rows);
@@ -53,6 +55,7 @@ static sp_status gather(spi_pool *pool, const spi_saddle *saddle, double wanted,
     const int32_t rows = (int32_t)size;
     ball->member = SPI_ZEROS(pool, struct member, rows);
     SPI_TRY(spi_csr_begin(pool, rows, rows, &ball->pattern));
+    SPI_PARALLEL_FOR(request->threads)
     for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
         if (!outside[i])
             ball->member[(int32_t)number[i]] = (struct member){
@@ -67,10 +70,12 @@ static sp_status gather(spi_pool *pool, const spi_saddle *saddle, double wanted,
     ball->pattern.col = SPI_NEW(pool, int32_t, start[rows]);
     SPI_TRY(spi_pool_status(&scratch));
     SPI_TRY(spi_pool_status(pool));
+    SPI_PARALLEL_FOR(request->threads)
     for (int32_t i = saddle->own.first; i < saddle->own.end; i++)
         if (!outside[i])
             list_row(k, i, number, col + start[(int32_t)number[i]]);
     spi_reduce(saddle->ranks, SPI_SUM, start[rows], col);
+    SPI_PARALLEL_FOR(request->threads)
     for (int64_t p = 0; p < start[rows]; p++)
         ball->pattern.col[p] = (int32_t)col[p];
     return SP_STATUS_OK;
@@ -139,7 +144,7 @@ static sp_status extrapolate(const spi_request *request, double *flops)
         return SP_STATUS_OK;
     const double wanted =
         fmax(ROW_LENGTHS * saddle->entries / unknowns, fmin(LEAST_SHARE * unknowns, LARGEST_PIECE));
-    SPI_TRY(gather(&scratch, saddle, fmin(wanted, MOST_SHARE * unknowns), &ball));
+    SPI_TRY(gather(&scratch, request, fmin(wanted, MOST_SHARE * unknowns), &ball));
     const double outer = ball.pattern.rows, entries = (double)spi_csr_count(&ball.pattern);
     SPI_TRY(analyse(&ball, request->threads, flops));
     SPI_TRY(shrink(&ball));

@@ -120,6 +120,7 @@ sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads)
         if (spi_all(saddle->ranks, balanced) || sweep == MOST_SWEEPS)
             break;
         /* The square root would balance a row alone, but its neighbours move too. */
+        SPI_PARALLEL_FOR(parts)
         for (int32_t i = 0; i < n; i++)
             rescale(saddle, i, pow(imbalance(row[i], col[i]), 0.35));
     }
