@@ -92,6 +92,7 @@ PetscErrorCode spi_plugin_after_solve(PC pc, KSP ksp, Vec b, Vec x)
     PetscFunctionBegin;
     PetscCall(spi_plugin_is_nested(pc, &nested));
     dismiss_caller(&self->caller, ksp);
+    PetscCall(spi_plugin_finish_judged(pc, ksp, b, x));
     if (!iterated || (!nested && ksp->reason <= 0) || !ksp->guess_zero ||
         !spi_plugin_may_normalise(pc))
         PetscFunctionReturn(0);

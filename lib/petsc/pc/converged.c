@@ -9,7 +9,7 @@
 static sp_status prepare_judge(KSP ksp, spi_plugin_state *state)
 {
     if (!state->judge)
-        SPI_TRY(sp_krylov_create(state->system, state->prec, NULL, &state->judge));
+        SPI_TRY(sp_krylov_create(state->system, state->prec, "auto guess=given", &state->judge));
     spi_krylov_demand(state->judge);
     spi_plugin_bind(ksp->pc, state->judge);
     SPI_TRY(sp_krylov_set_real(state->judge, "rtol", ksp->rtol));
@@ -34,6 +34,47 @@ static PetscErrorCode judge(KSP ksp, spi_plugin_state *state, sp_status *status)
     PetscCall(VecRestoreArrayRead(solution, &x));
     PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &b));
     PetscCall(VecDestroy(&solution));
+    PetscFunctionReturn(0);
+}
+
+/* The library's own iteration, from x. If that fails, x and its verdict stand. */
+static sp_status refine(spi_plugin_state *state, const double *b, double *x, bool transpose)
+{
+    SPI_SCRATCH(scratch);
+    const spi_space space = spi_saddle_space(state->system->saddle, 1);
+    const spi_outcome outcome = state->judge->outcome;
+    double *better = SPI_COPY(&scratch, double, x, space.size);
+    SPI_TRY(spi_pool_status(&scratch));
+    const sp_status status =
+        sp_krylov_solve_many(state->judge, 1, 0, b, better, transpose ? SP_FLAG_TRANSPOSE : 0);
+    if (status == SP_STATUS_OK)
+        spi_copy(space, better, x);
+    else
+        state->judge->outcome = outcome;
+    return status == SP_STATUS_NOT_CONVERGED || status == SP_STATUS_INCONSISTENT ? SP_STATUS_OK
+                                                                                 : status;
+}
+
+/* The test lets an inaccurate x pass near round-off, where a KSP's recurrence gains no more. A
+ * recomputed residual still does. */
+PetscErrorCode spi_plugin_finish_judged(PC pc, KSP ksp, Vec b, Vec x)
+{
+    spi_plugin_state *state = &((spi_plugin *)pc->data)->state;
+    const PetscScalar *in;
+    PetscScalar *out;
+    PetscFunctionBegin;
+    if (ksp->reason <= 0 || !state->judge || state->latest != state->judge)
+        PetscFunctionReturn(0);
+    const spi_reading *reading = &state->judge->outcome.reading;
+    if (!reading->inaccurate || reading->quality.backward_error <= SPI_ROUND_OFF)
+        PetscFunctionReturn(0);
+    PetscCall(VecGetArrayRead(b, &in));
+    PetscCall(VecGetArray(x, &out));
+    const sp_status status =
+        refine(state, spi_plugin_array(in), spi_plugin_array(out), ksp->transpose_solve);
+    PetscCall(VecRestoreArray(x, &out));
+    PetscCall(VecRestoreArrayRead(b, &in));
+    SPI_CALL(PETSC_COMM_SELF, status);
     PetscFunctionReturn(0);
 }
 

@@ -93,6 +93,11 @@ void spi_plugin_forget_failed_solve(PC pc);
 PetscErrorCode spi_plugin_before_solve(PC pc, KSP ksp, Vec b, Vec x);
 PetscErrorCode spi_plugin_after_solve(PC pc, KSP ksp, Vec b, Vec x);
 
+/* converged.c */
+
+/* After a KSP's solve, whether or not our test has judged it. */
+PetscErrorCode spi_plugin_finish_judged(PC pc, KSP ksp, Vec b, Vec x);
+
 /* options.c */
 
 PetscErrorCode spi_plugin_set_from_options(PC pc, spi_option_items PetscOptionsObject);
