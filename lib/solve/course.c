@@ -37,19 +37,46 @@ static sp_status measure(spi_course *course, const double *r)
     return spi_rule_measure(course->rule, &candidate, &course->reading);
 }
 
-static void keep_if_best(spi_course *course)
+static void keep(spi_course *course)
 {
-    const spi_reading *reading = &course->reading;
-    course->merit = reading->residual_met ? 1 - 1 / reading->excess : reading->excess;
-    if (reading->excess <= 1 || !(course->merit < (course->best ? course->best_merit : INFINITY)))
-        return;
     course->best = course->it->work->kept_for[SPI_BEST];
     spi_copy(course->it->space, course->x, course->best);
     course->best_merit = course->merit;
 }
 
-/* The rest of the rule, for a recomputed residual. If the errors are too large, the next cycle aims
- * at a residual that is lower by as much. */
+static void keep_if_best(spi_course *course)
+{
+    const spi_reading *reading = &course->reading;
+    course->merit = reading->residual_met ? 1 - 1 / reading->excess : reading->excess;
+    if (reading->excess > 1 && course->merit < (course->best ? course->best_merit : INFINITY))
+        keep(course);
+}
+
+/* Errors that are `excess` times too large ask for a residual that is lower by as much. */
+static void aim_lower(spi_course *course, const double *r, double excess)
+{
+    const double *balance = course->rule->weights.balance;
+    course->target =
+        spi_norm(course->it->space, balance, r) * fmax(SPI_MARGIN / excess, DEEPEST_CYCLE);
+    course->it->weight = balance;
+}
+
+/* A weak cross flow can be wrong in a velocity that is right. It gets one further cycle, but no say
+ * in the verdict, since its error may be round-off of the main flow. */
+static bool refines_components(spi_course *course, const double *r)
+{
+    const spi_reading *reading = &course->reading;
+    if (!course->rule->full || !(reading->excess > 0 && reading->excess <= 1) ||
+        !(reading->quality.component_excess > 1) ||
+        reading->quality.backward_error <= SPI_NEAR_ROUND_OFF)
+        return false;
+    keep(course);
+    course->unrefined = *reading;
+    aim_lower(course, r, reading->quality.component_excess);
+    return course->refines = true;
+}
+
+/* The rest of the rule, for a recomputed residual. */
 static sp_status review(spi_course *course, const double *r, bool *ends)
 {
     const spi_rule *rule = course->rule;
@@ -59,9 +86,7 @@ static sp_status review(spi_course *course, const double *r, bool *ends)
     if (looks)
         SPI_TRY(measure(course, r));
     if (reading->residual_met && reading->excess > 1) {
-        course->target = spi_norm(it->space, rule->weights.balance, r) *
-                         fmax(SPI_MARGIN / reading->excess, DEEPEST_CYCLE);
-        it->weight = rule->weights.balance;
+        aim_lower(course, r, reading->excess);
     } else if (looks && !reading->residual_met && rule->problem->saddle) {
         /* A host's own rtol gets every chance. Without one there is no more to be had. */
         const bool gains = !course->best || reading->excess < course->best_merit / 2;
@@ -134,7 +159,10 @@ static sp_status judge(void *context, int64_t step, const double *r, bool recomp
         course->next_monitored = step + 1;
         course->stopped = history->monitor(history->monitor_context, step, reading->residual) != 0;
     }
-    *stop = keep_pace(course, step, *excess, recomputed) || ends || course->stopped;
+    *stop = keep_pace(course, step, *excess, recomputed) || ends || course->stopped ||
+            (recomputed && course->refines);
+    if (recomputed && !*stop && refines_components(course, r))
+        *excess = reading->quality.component_excess;
     return SP_STATUS_OK;
 }
 
@@ -144,7 +172,14 @@ static sp_status run(spi_course *course, spi_pace pace, bool from_zero)
     course->pace.first_step = course->it->steps;
     course->it->judge = judge;
     course->it->judge_context = course;
-    return spi_iterate(course->it, course->rule->b, course->x, from_zero);
+    SPI_TRY(spi_iterate(course->it, course->rule->b, course->x, from_zero));
+    if (!course->refines || course->it->reason == SPI_CONVERGED)
+        return SP_STATUS_OK;
+    /* The further cycle has spoilt an x that had passed. */
+    spi_copy(course->it->space, course->best, course->x);
+    course->reading = course->unrefined;
+    course->it->reason = SPI_CONVERGED;
+    return spi_history_record(course->history, course->it->steps, course->reading.residual);
 }
 
 sp_status spi_course_run(spi_course *course, spi_patience patience, bool has_deadline,

@@ -40,7 +40,9 @@ typedef struct {
     double target; /* for the balanced residual of the next cycle; 0 if there is none */
     double merit, best_merit, *best; /* lower is better; NULL until there is one */
     int64_t next_monitored;
-    bool stopped; /* by the monitor */
+    bool refines;          /* x has passed, and has one more cycle for the velocity's components */
+    spi_reading unrefined; /* of that x, which `best` holds */
+    bool stopped;          /* by the monitor */
 } spi_course;
 
 /* Iterates from x, which holds zeros if `from_zero`. */

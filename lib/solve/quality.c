@@ -11,6 +11,10 @@
 /* The amplification bounds the error of the whole x. A large one comes from a few isolated modes,
  * and would grossly overstate the error of a small field that has no part in them. */
 #define FIELD_AMPLIFICATION 30
+/* A velocity component may have this many times the error that a field may. One that is less than
+ * FAINT of the whole velocity is taken for zero. */
+#define COMPONENT_ALLOWANCE 10
+#define FAINT 1e-5
 
 /* Root mean squares over a field's free unknowns, in the host's units and in equilibrated ones.
  * Nothing but doubles, which are summed over the ranks. */
@@ -47,13 +51,16 @@ static sp_status correct(const spi_problem *problem, const double *balance,
     return SP_STATUS_OK;
 }
 
-/* Adds the squares of the unknowns first..end, times `unit`, to their fields. */
-static void sum_squares(const spi_rows *rows, const double *x, const double *z, double unit,
+/* Adds the squares of the unknowns first..end, times `unit`, to their fields. Those of the
+ * velocities go to their components, which follow the groups. */
+static void sum_squares(const spi_problem *problem, const double *x, const double *z, double unit,
                         int64_t first, int64_t end, field_sizes *field)
 {
+    const spi_rows *rows = &problem->rows;
     const double *scale = rows->unknown_scale;
+    field_sizes *component = field + problem->saddle->groups;
     for (int64_t i = first; i < end; i++) {
-        field_sizes *sum = &field[rows->group[i]];
+        field_sizes *sum = rows->group[i] ? &field[rows->group[i]] : &component[rows->field[i]];
         const double counts = rows->fixed[i] ? 0 : 1, balance = 1 / (scale[i] * scale[i]);
         const double value = counts * unit * x[i], change = counts * unit * z[i];
         sum->count += counts;
@@ -67,7 +74,16 @@ static void sum_squares(const spi_rows *rows, const double *x, const double *z, 
 /* The fields of one part, and a gap that keeps the parts out of each other's cache lines. */
 static int64_t part_room(const spi_problem *problem)
 {
-    return problem->saddle->groups + 3;
+    return problem->saddle->groups + SPI_PRESSURE + 3;
+}
+
+static void add_sums(const field_sizes *other, field_sizes *sum)
+{
+    sum->count += other->count;
+    for (int u = 0; u < UNITS; u++) {
+        sum->x[u] += other->x[u];
+        sum->z[u] += other->z[u];
+    }
 }
 
 /* Returns the size of the whole equilibrated x. */
@@ -75,30 +91,27 @@ static double measure_fields(const spi_problem *problem, const double *x, const 
                              field_sizes *field)
 {
     const spi_space space = problem->space;
-    const int groups = problem->saddle->groups, parts = spi_threads_for(space.threads, space.size);
+    const int groups = problem->saddle->groups, sums = groups + problem->saddle->components,
+              parts = spi_threads_for(space.threads, space.size);
     const double size = spi_norm(space, NULL, x), unit = isnormal(size) ? 1 / size : 1;
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++)
-        sum_squares(&problem->rows, x, z, unit, spi_part(space.size, part, parts),
+        sum_squares(problem, x, z, unit, spi_part(space.size, part, parts),
                     spi_part(space.size, part + 1, parts), field + part * part_room(problem));
     for (int part = 1; part < parts; part++)
-        for (int g = 0; g < groups; g++) {
-            const field_sizes *other = &field[part * part_room(problem) + g];
-            field[g].count += other->count;
-            for (int u = 0; u < UNITS; u++) {
-                field[g].x[u] += other->x[u];
-                field[g].z[u] += other->z[u];
-            }
-        }
-    SPI_SUM_STRUCTS(space.ranks, groups, field);
-    double whole = 0;
-    for (field_sizes *f = field; f < field + groups; f++) {
+        for (int g = 0; g < sums; g++)
+            add_sums(&field[part * part_room(problem) + g], &field[g]);
+    SPI_SUM_STRUCTS(space.ranks, sums, field);
+    for (int g = groups; g < sums; g++)
+        add_sums(&field[g], &field[0]);
+    for (field_sizes *f = field; f < field + sums; f++)
         for (int u = 0; f->count > 0 && u < UNITS; u++) {
             f->x[u] = sqrt(f->x[u] / f->count) / unit;
             f->z[u] = sqrt(f->z[u] / f->count) / unit;
         }
-        whole = fmax(whole, f->x[BALANCED]);
-    }
+    double whole = 0;
+    for (int g = 0; g < groups; g++)
+        whole = fmax(whole, field[g].x[BALANCED]);
     return whole;
 }
 
@@ -106,6 +119,23 @@ static double measure_fields(const spi_problem *problem, const double *x, const 
 static bool vanishes(const field_sizes *f, double negligible)
 {
     return f->x[BALANCED] + f->z[BALANCED] <= negligible;
+}
+
+static double relative_error(const field_sizes *f, double amplification)
+{
+    return fmin(amplification, FIELD_AMPLIFICATION) *
+           fmax(spi_share_of(f->z[HOST], f->x[HOST]), spi_share_of(f->z[BALANCED], f->x[BALANCED]));
+}
+
+static double worst_component(const spi_saddle *saddle, const field_sizes *field,
+                              double amplification)
+{
+    const field_sizes *component = field + saddle->groups;
+    double worst = 0;
+    for (const field_sizes *c = component; c < component + saddle->components; c++)
+        if (c->x[HOST] > FAINT * field[0].x[HOST])
+            worst = fmax(worst, relative_error(c, amplification));
+    return worst;
 }
 
 /* What stands for |x| in the backward error. */
@@ -150,9 +180,7 @@ sp_status spi_measure_quality(const spi_problem *problem, const spi_weights *wei
     for (const field_sizes *f = field; f < field + problem->saddle->groups; f++) {
         double error = amplification * spi_share_of(f->z[BALANCED], whole);
         if (!vanishes(f, negligible)) {
-            const double relative = fmax(spi_share_of(f->z[HOST], f->x[HOST]),
-                                         spi_share_of(f->z[BALANCED], f->x[BALANCED]));
-            error = fmax(error, fmin(amplification, FIELD_AMPLIFICATION) * relative);
+            error = fmax(error, relative_error(f, amplification));
             error = fmax(error, spi_share_of(least_error, f->x[BALANCED]));
         }
         quality->estimate = fmax(quality->estimate, error);
@@ -160,5 +188,9 @@ sp_status spi_measure_quality(const spi_problem *problem, const spi_weights *wei
             fmax(quality->excess, fmin(error / limits.error,
                                        spi_share_of(f->x[BALANCED] + f->z[BALANCED], negligible)));
     }
+    quality->component_excess = vanishes(field, negligible)
+                                    ? 0
+                                    : worst_component(problem->saddle, field, amplification) /
+                                          (COMPONENT_ALLOWANCE * limits.error);
     return SP_STATUS_OK;
 }

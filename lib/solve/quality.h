@@ -31,8 +31,9 @@ typedef struct {
 
 typedef struct {
     double backward_error;
-    double estimate; /* of the largest relative error of any field */
-    double excess;   /* how many times too large the worse of the two is */
+    double estimate;         /* of the largest relative error of any field */
+    double excess;           /* how many times too large the worse of the two is */
+    double component_excess; /* the same for the error of the worst velocity component */
 } spi_quality;
 
 /* For a problem with a saddle. It overwrites the workspace's free vectors. */

@@ -50,5 +50,6 @@ spi_rows spi_saddle_rows(const spi_saddle *saddle, bool transpose)
                           saddle->penalty_weight ? saddle->penalty_weight + first : NULL,
                       .fixed = saddle->fixed + first,
                       .is_pressure = saddle->is_pressure + first,
+                      .field = saddle->field + first,
                       .group = saddle->group + first};
 }

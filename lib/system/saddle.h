@@ -100,7 +100,7 @@ static inline spi_space spi_saddle_space(const spi_saddle *saddle, int threads)
 /* What is known of each item of such a vector, for K or for its transpose. */
 typedef struct {
     const double *equation_scale, *unknown_scale, *weight, *penalty_weight;
-    const int8_t *fixed, *is_pressure;
+    const int8_t *fixed, *is_pressure, *field;
     const int16_t *group;
 } spi_rows;
 

@@ -113,6 +113,39 @@ TEST(a_field_that_vanishes)
     assert_true(distance(m.k.n, x, exact) < 1e-9);
 }
 
+/* Scales the last velocity component of f.x, and solves for that x. Returns the steps, and the
+ * component's relative error. */
+static int solve_cross_flow(known_flow f, double share, const char *krylov, double *error)
+{
+    const int n = f.k.rows;
+    double *exact = TEMPORARY(double, n), *x = TEMPORARY(double, n), wrong = 0, size = 0;
+    for (int i = 0; i < n; i++)
+        exact[i] = f.x[i] * (f.field[i] == f.dim - 1 ? share : 1);
+    const int steps = solve_with(system_of_flow(f, true), "auto inner=multigrid", krylov,
+                                 product(&f.k, exact), x);
+    for (int i = 0; i < n; i++)
+        if (f.field[i] == f.dim - 1) {
+            wrong = hypot(wrong, x[i] - exact[i]);
+            size = hypot(size, exact[i]);
+        }
+    *error = size > 0 ? wrong / size : wrong;
+    return steps;
+}
+
+TEST(a_weak_cross_flow_is_right_too)
+{
+    const known_flow f = brick_flow((bricks){3, {6, 6, 6}});
+    double error;
+    const int plain = solve_cross_flow(f, 1, NULL, &error),
+              further = solve_cross_flow(f, 2e-5, NULL, &error);
+    EXPECT(error < 1e-5, "off by %.1e after %d steps, not %d", error, further, plain);
+    /* A component that is zero costs nothing, and a limit on the steps spoils nothing. */
+    const int needed = solve_cross_flow(f, 0, NULL, &error);
+    assert_true(needed <= plain + 1 && needed < further);
+    for (int limit = needed; limit < further; limit++)
+        solve_cross_flow(f, 2e-5, text("auto max_iterations=%d", limit), &error);
+}
+
 TEST(a_rough_tolerance_of_a_named_method_is_on_the_residual)
 {
     const problem *p = generated("cavity grid=16");
@@ -216,6 +249,7 @@ RUN_TESTS(CASE(every_hard_case), CASE(a_residual_that_hovers_at_the_tolerance_is
           CASE(darcy_flow_through_tight_layers), CASE(si_units),
           CASE(round_off_is_success_unless_rtol_was_given),
           CASE(an_error_that_round_off_leaves_is_not_called_converged), CASE(a_field_that_vanishes),
+          CASE(a_weak_cross_flow_is_right_too),
           CASE(a_rough_tolerance_of_a_named_method_is_on_the_residual),
           CASE(the_statistics_are_those_of_x),
           CASE(no_method_succeeds_with_a_wrong_field_in_any_units))
