@@ -281,11 +281,12 @@ sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, s
 {
     SPI_SCRATCH(scratch);
     builder b;
-    bool on_faces, one_kind, found = false;
+    bool on_faces = false, one_kind, found = false;
     SPI_TRY(begin(pool, &scratch, stage, layout, &b));
-    SPI_TRY(spi_lie_on_faces(stage, &on_faces));
-    const int components = on_faces ? unpaired_components(stage) : 0;
+    const int components = unpaired_components(stage);
     if (components > 1)
+        SPI_TRY(spi_lie_on_faces(stage, &on_faces));
+    if (on_faces)
         return stage->is_like_a_mass ? refuse_mass() : join_faces(pool, &b, components, threads);
     place_first_field(&b);
     SPI_TRY(join_fields(&b, &one_kind));
@@ -298,7 +299,10 @@ sp_status spi_layout_find(spi_pool *pool, const spi_stage *stage, int threads, s
         return refuse();
     spi_csr graph;
     SPI_TRY(connect(&scratch, &b, threads, &graph));
-    if (pressures > 0 && pressures < joined && !on_faces)
+    const bool are_fewer = pressures > 0 && pressures < joined;
+    if (are_fewer)
+        SPI_TRY(spi_lie_on_faces(stage, &on_faces));
+    if (are_fewer && !on_faces)
         SPI_TRY(join_vertices(pool, &b, &graph, pressures, threads, &found));
     if (found || !stage->node)
         return found ? SP_STATUS_OK : refuse();
