@@ -14,6 +14,7 @@
 #define UNBALANCED 32.0
 #define BALANCED 1.5
 #define MOST_SWEEPS 100
+#define MOST_GROUPS 16
 /* Rows and columns this small, as a penalty leaves them, say nothing about the balance. */
 #define NEGLIGIBLE 1e-13
 
@@ -47,6 +48,80 @@ static void balance_blocks(spi_saddle *saddle)
         ratio = spi_sum(saddle->ranks, place == first ? ratio : 0);
     for (int32_t q = 0; fabs(ratio - 1) > 1e-12 && q < pressure->size; q++)
         rescale(saddle, pressure->index[q], sqrt(ratio));
+}
+
+/* The scaled magnitudes between groups, and each group's unknowns. Nothing but doubles. */
+typedef struct {
+    double between[MOST_GROUPS][MOST_GROUPS], size[MOST_GROUPS], pressures[MOST_GROUPS];
+} group_sums;
+
+static void sum_groups(const spi_saddle *saddle, int32_t first, int32_t end, group_sums *sums)
+{
+    const spi_csr k = *saddle->k;
+    for (int32_t i = SPI_MAX(first, saddle->own.first); i < SPI_MIN(end, saddle->own.end); i++) {
+        const int g = saddle->group[i];
+        sums->size[g]++;
+        sums->pressures[g] += saddle->is_pressure[i];
+        for (int64_t p = k.start[i]; p < k.start[i + 1]; p++) {
+            const int32_t j = k.col[p];
+            if (saddle->group[j] != g && saddle->fixed[j] != SPI_LONE_DIAGONAL)
+                sums->between[g][saddle->group[j]] +=
+                    fabs(saddle->row_scale[i] * k.val[p]) * saddle->col_scale[j];
+        }
+    }
+}
+
+/* A step of Osborne's iteration for a whole group. Its unit diagonal counts on both sides, so that
+ * a coupling in one direction becomes moderate, and not nil. Returns the factor. */
+static double balance_group(group_sums *sums, int g)
+{
+    double row = sums->size[g], col = row;
+    for (int h = 0; h < MOST_GROUPS; h++) {
+        row += sums->between[g][h];
+        col += sums->between[h][g];
+    }
+    if (sums->pressures[g] > 0 || !isnormal(row * col) ||
+        fmax(row, col) <= BALANCED * fmin(row, col))
+        return 1;
+    const double factor = sqrt(col / row);
+    for (int h = 0; h < MOST_GROUPS; h++) {
+        sums->between[g][h] *= factor;
+        sums->between[h][g] /= factor;
+    }
+    return factor;
+}
+
+/* A field such as a temperature has a unit of its own. In the wrong one, no single row need look
+ * unbalanced, but a threshold takes all the fill of its coupling for large. */
+static sp_status balance_others(spi_saddle *saddle, int parts)
+{
+    SPI_SCRATCH(scratch);
+    const spi_csr *k = saddle->k;
+    if (saddle->groups <= 2 || saddle->groups > MOST_GROUPS)
+        return SP_STATUS_OK;
+    group_sums *sums = SPI_ZEROS(&scratch, group_sums, parts);
+    SPI_TRY(spi_pool_status(&scratch));
+    SPI_PARALLEL_FOR(parts)
+    for (int part = 0; part < parts; part++)
+        sum_groups(saddle, spi_csr_part(k, part, parts), spi_csr_part(k, part + 1, parts),
+                   &sums[part]);
+    for (int part = 1; part < parts; part++)
+        for (int g = 0; g < MOST_GROUPS; g++) {
+            sums->size[g] += sums[part].size[g];
+            sums->pressures[g] += sums[part].pressures[g];
+            for (int h = 0; h < MOST_GROUPS; h++)
+                sums->between[g][h] += sums[part].between[g][h];
+        }
+    SPI_SUM_STRUCTS(saddle->ranks, 1, sums);
+    double factor[MOST_GROUPS];
+    for (int g = 0; g < MOST_GROUPS; g++)
+        factor[g] = 1;
+    for (int sweep = 0; sweep < MOST_SWEEPS; sweep++)
+        for (int g = 1; g < saddle->groups; g++)
+            factor[g] *= balance_group(sums, g);
+    for (int32_t i = 0; i < k->rows; i++)
+        rescale(saddle, i, factor[saddle->group[i]]);
+    return SP_STATUS_OK;
 }
 
 /* Sums of scaled magnitudes off the diagonal. `col` has a copy for each part, and the first gets
@@ -108,6 +183,7 @@ sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads)
         saddle->row_scale[i] = copysign(saddle->col_scale[i], weight);
     }
     balance_blocks(saddle);
+    SPI_TRY(balance_others(saddle, parts));
 
     for (int sweep = 0;; sweep++) {
         for (int32_t i = 0; i < n; i++)

@@ -50,6 +50,25 @@ TEST(a_temperature_is_not_the_pressure)
         }
 }
 
+/* In these units the buoyancy outweighs the viscosity, but no one row is far from its column. */
+TEST(the_unit_of_a_temperature_does_not_fill_the_smoother)
+{
+    double entries[2];
+    for (int k = 0; k < 2; k++) {
+        const specimen m = with_scalars(model_of("cavity grid=24 viscosity=0.1"), 1);
+        const double unit = k == 0 ? 1 : 400;
+        for (int t = 0; t < m.k.n; t++)
+            for (int j = 0; m.field[t] > m.dim && j < m.k.n; j++) {
+                AT(m.k, j, t) *= unit;
+                AT(m.k, t, j) /= unit;
+            }
+        sp_system *system = system_of_dense(m.k, m.field);
+        entries[k] = prec_number(prec_of(system, "auto inner=multigrid"), "factor_entries");
+        expect_solved(system, m, "auto inner=multigrid");
+    }
+    EXPECT(entries[1] < 1.15 * entries[0], "%g entries, not %g", entries[1], entries[0]);
+}
+
 TEST(stated_roles_count_and_are_checked)
 {
     const specimen m = with_scalars(model_of("cavity grid=8"), 1);
@@ -150,7 +169,9 @@ TEST(a_pinned_pressure_leaves_the_components)
     }
 }
 
-RUN_TESTS(CASE(a_temperature_is_not_the_pressure), CASE(stated_roles_count_and_are_checked),
+RUN_TESTS(CASE(a_temperature_is_not_the_pressure),
+          CASE(the_unit_of_a_temperature_does_not_fill_the_smoother),
+          CASE(stated_roles_count_and_are_checked),
           CASE(the_pressure_may_come_first_and_a_state_without_a_diagonal_is_none),
           CASE(pressures_in_si_units_of_either_sign),
           CASE(equal_order_with_a_positive_pressure_block),
