@@ -63,7 +63,7 @@ static sp_status infer_roles(const spi_saddle *saddle, int count, int32_t *role,
     if (count > 1 && survey.of[count - 1].size == 0)
         role[count - 1] = SP_ROLE_CONSTRAINT;
     else if (count > 1 && saddle->leading < 0)
-        spi_survey_find_constraints(&survey, role);
+        spi_survey_find_constraints(&survey, spi_widest_border(saddle), role);
     for (int f = 0; f < count; f++)
         for (int g = 0; role[f] == SP_ROLE_CONSTRAINT && g < count; g++)
             if (role[g] == SP_ROLE_OTHER && survey.coupling[f * count + g].rows > 0)

@@ -54,8 +54,9 @@ sp_status spi_survey_fields(spi_pool *pool, const spi_saddle *saddle, const int1
                             int count, spi_survey *survey);
 /* Whether field f is coupled to field g as a pressure is to a velocity. */
 bool spi_survey_opposes(const spi_survey *survey, int f, int g);
-/* Sets role[f] to SP_ROLE_CONSTRAINT for the constraints, and leaves the rest. */
-void spi_survey_find_constraints(const spi_survey *survey, int32_t *role);
+/* Sets role[f] to SP_ROLE_CONSTRAINT for the constraints, and leaves the rest. A field of at most
+ * `few` unknowns belongs to no mesh. */
+void spi_survey_find_constraints(const spi_survey *survey, double few, int32_t *role);
 
 /* t = k(i,j) k(j,i) / (k(i,i) k(j,j)), which no scaling of rows or columns changes, whatever its
  * signs. It is positive within a symmetric block, and negative between a velocity and a pressure.

@@ -50,6 +50,36 @@ TEST(a_temperature_is_not_the_pressure)
         }
 }
 
+/* A last field of two multipliers: for the mean of the pressure and of the first velocity. */
+static specimen with_means(specimen flow)
+{
+    const int n = flow.k.n;
+    const specimen m = {dense_zero(n + 2), random_vector(n + 2), TEMPORARY(int32_t, n + 2),
+                        flow.dim};
+    m.field[n] = m.field[n + 1] = flow.dim + 1;
+    for (int j = 0; j < n; j++) {
+        m.field[j] = flow.field[j];
+        for (int i = 0; i < n; i++)
+            AT(m.k, i, j) = AT(flow.k, i, j);
+        AT(m.k, n, j) = AT(m.k, j, n) = flow.field[j] == flow.dim;
+        AT(m.k, n + 1, j) = AT(m.k, j, n + 1) = flow.field[j] == 0;
+    }
+    return m;
+}
+
+TEST(a_few_multipliers_do_not_take_the_role_of_the_pressure)
+{
+    const specimen flows[] = {model_of("cavity grid=12 viscosity=0.1"),
+                              model_of("cavity grid=12 viscosity=0.1 element=q1p0"),
+                              model_collocated(12, 3, 0)};
+    for (int f = 0; f < 3; f++) {
+        const specimen m = with_means(flows[f]);
+        sp_system *system = system_of_dense(m.k, m.field);
+        expect_counts(system, f == 0 ? 49 : 144, 2, 2);
+        expect_solved(system, m, "auto");
+    }
+}
+
 /* In these units the buoyancy outweighs the viscosity, but no one row is far from its column. */
 TEST(the_unit_of_a_temperature_does_not_fill_the_smoother)
 {
@@ -170,6 +200,7 @@ TEST(a_pinned_pressure_leaves_the_components)
 }
 
 RUN_TESTS(CASE(a_temperature_is_not_the_pressure),
+          CASE(a_few_multipliers_do_not_take_the_role_of_the_pressure),
           CASE(the_unit_of_a_temperature_does_not_fill_the_smoother),
           CASE(stated_roles_count_and_are_checked),
           CASE(the_pressure_may_come_first_and_a_state_without_a_diagonal_is_none),
