@@ -168,5 +168,6 @@ sp_status spi_smoother_factor(spi_multigrid *self, int level, double most_fill)
     return sound ? SP_STATUS_OK
                  : SPI_FAIL(SP_STATUS_SINGULAR,
                             "the multigrid smoother met a singular block: a matrix of the "
-                            "preconditioner is not positive real; use inner=static");
+                            "preconditioner is not positive real, or has a penalty or grad-div "
+                            "term that is too strong for multigrid; use inner=static");
 }
