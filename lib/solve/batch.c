@@ -81,6 +81,15 @@ static void advance(const batch *w, const double *z)
             w->x[i][v] += z[v * n + i];
 }
 
+/* The rule lets the equilibrated residual pass above rtol if the errors are small. Those are not
+ * known here, and a step for all costs less than the same step for each. */
+static double shortfall(const spi_rule *rule, const spi_reading *reading)
+{
+    return rule->full && reading->excess > 0
+               ? fmax(reading->excess, reading->scaled_residual / rule->tolerance.rtol)
+               : reading->excess;
+}
+
 sp_status spi_batch_start(const spi_rule *rule, int count, int64_t stride, const double *b,
                           double *room, spi_head_start *start)
 {
@@ -115,8 +124,9 @@ sp_status spi_batch_start(const spi_rule *rule, int count, int64_t stride, const
         for (int v = 0; v < count; v++) {
             spi_reading now = spi_reading_unknown();
             spi_rule_weigh(&w.rule[v], w.r + v * n, false, &now);
-            gaining |= now.excess > SPI_MARGIN && now.excess < CONTRACTION * last[v];
-            last[v] = now.excess;
+            const double excess = shortfall(rule, &now);
+            gaining |= excess > SPI_MARGIN && excess < CONTRACTION * last[v];
+            last[v] = excess;
             start[v].history[start[v].steps = step + 1] = now.residual;
         }
     }

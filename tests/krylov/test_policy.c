@@ -134,8 +134,29 @@ TEST(the_residual_of_a_batch_is_that_of_the_x_returned)
     }
 }
 
+/* Dirichlet rows hold most of b, so the equilibrated residual is the last to pass. */
+TEST(a_batch_leaves_no_step_of_the_equilibrated_residual_to_single_solves)
+{
+    enum { VECTORS = 5 };
+    const problem *p = generated("cavity grid=16 viscosity=1e-2");
+    const int32_t n = p->k.rows;
+    double *b = TEMPORARY(double, VECTORS *n), *x = TEMPORARY(double, VECTORS *n);
+    for (int i = 0; i < VECTORS * n; i++)
+        b[i] = p->rhs[i % n];
+    sp_system *system = system_of(p);
+    sp_prec *prec = prec_of(system, "auto");
+    for (int k = 0; k < 28; k++) {
+        const double rtol = pow(10, -3 - k / 4.0);
+        sp_krylov *krylov = krylov_of(system, prec, text("rtol=%g", rtol));
+        OK(sp_krylov_solve_many(krylov, VECTORS, n, b, x, 0));
+        EXPECT(krylov_number(krylov, "scaled_residual") <= rtol, "%.1e for %.1e",
+               krylov_number(krylov, "scaled_residual"), rtol);
+    }
+}
+
 RUN_TESTS(CASE(auto_does_not_give_up_below_a_rung_that_fits),
           CASE(one_wrong_row_shows_in_the_backward_error),
           CASE(the_estimate_allows_for_a_weak_preconditioner),
           CASE(a_batch_is_judged_as_single_solves_are),
+          CASE(a_batch_leaves_no_step_of_the_equilibrated_residual_to_single_solves),
           CASE(the_residual_of_a_batch_is_that_of_the_x_returned))
