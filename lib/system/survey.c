@@ -93,12 +93,12 @@ static bool has_no_diagonal(const spi_survey *survey, int f)
 
 /* Of two coupled fields without a diagonal, as the state and the adjoint of a control problem, only
  * one is a constraint: the one that also reaches a field with a diagonal, or else the later. */
-static bool find_multipliers(const spi_survey *survey, double least_size, int32_t *role)
+static bool find_multipliers(const spi_survey *survey, double few, int32_t *role)
 {
     bool any = false;
     for (int round = 0; round < 2; round++)
         for (int f = survey->count - 1; f >= 0; f--) {
-            if (survey->of[f].size < least_size || !has_no_diagonal(survey, f))
+            if (survey->of[f].size <= few || !has_no_diagonal(survey, f))
                 continue;
             bool anchored = round == 1, clashes = false;
             for (int g = 0; g < survey->count; g++)
@@ -116,16 +116,16 @@ static bool find_multipliers(const spi_survey *survey, double least_size, int32_
 
 /* A stabilised pressure is the field that opposes the most others. Unlike a convected velocity it
  * has a symmetric block of its own. Among equals, the latest field wins. */
-static bool find_stabilised(const spi_survey *survey, double least_size, int32_t *role)
+static bool find_stabilised(const spi_survey *survey, double few, int32_t *role)
 {
     int last = survey->count - 1, best = -1, most = 0;
-    while (last >= 0 && survey->of[last].size < least_size)
+    while (last >= 0 && survey->of[last].size <= few)
         last--;
     for (int f = last; f >= 0; f--) {
         int opposed = 0;
         for (int g = 0; g < survey->count; g++)
             opposed += spi_survey_opposes(survey, f, g);
-        if (opposed > most && survey->of[f].size >= least_size &&
+        if (opposed > most && survey->of[f].size > few &&
             (f == last || between(survey, f, f)->asymmetric == 0)) {
             most = opposed;
             best = f;
@@ -139,9 +139,7 @@ static bool find_stabilised(const spi_survey *survey, double least_size, int32_t
 /* A few multipliers come last: one for the pressure's mean would else take the pressure's role. */
 void spi_survey_find_constraints(const spi_survey *survey, double few, int32_t *role)
 {
-    const double many = floor(few) + 1;
-    const bool pressure =
-        find_multipliers(survey, many, role) || find_stabilised(survey, many, role);
+    const bool pressure = find_multipliers(survey, few, role) || find_stabilised(survey, few, role);
     if (!find_multipliers(survey, 0, role) && !pressure)
         role[survey->count - 1] = SP_ROLE_CONSTRAINT;
 }
