@@ -118,15 +118,13 @@ static bool find_multipliers(const spi_survey *survey, double few, int32_t *role
  * has a symmetric block of its own. Among equals, the latest field wins. */
 static bool find_stabilised(const spi_survey *survey, double few, int32_t *role)
 {
-    int last = survey->count - 1, best = -1, most = 0;
-    while (last >= 0 && survey->of[last].size <= few)
-        last--;
-    for (int f = last; f >= 0; f--) {
+    int best = -1, most = 0;
+    for (int f = survey->count - 1; f >= 0; f--) {
         int opposed = 0;
         for (int g = 0; g < survey->count; g++)
             opposed += spi_survey_opposes(survey, f, g);
         if (opposed > most && survey->of[f].size > few &&
-            (f == last || between(survey, f, f)->asymmetric == 0)) {
+            (f == survey->count - 1 || between(survey, f, f)->asymmetric == 0)) {
             most = opposed;
             best = f;
         }

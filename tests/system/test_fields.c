@@ -80,6 +80,29 @@ TEST(a_few_multipliers_do_not_take_the_role_of_the_pressure)
     }
 }
 
+/* Two convected components, coupled by a derivative, with a multiplier for the mean of the first.
+ */
+TEST(a_few_multipliers_make_no_pressure_of_a_convected_velocity)
+{
+    enum { NODES = 100, LAST = 2 * NODES };
+    const specimen m = {dense_zero(LAST + 1), random_vector(LAST + 1), TEMPORARY(int32_t, LAST + 1),
+                        2};
+    m.field[LAST] = 2;
+    for (int i = 0; i < LAST; i++) {
+        m.field[i] = i / NODES;
+        AT(m.k, i, i) = 4;
+        AT(m.k, LAST, i) = AT(m.k, i, LAST) = i < NODES;
+        for (int side = -1; side <= 1; side += 2) {
+            const int j = i - i % NODES + (i + side + NODES) % NODES;
+            AT(m.k, i, j) = -1 + 0.25 * side;
+            AT(m.k, i, (j + NODES) % LAST) = 0.1 * side;
+        }
+    }
+    sp_system *system = system_of_dense(m.k, m.field);
+    expect_counts(system, 1, 0, 2);
+    expect_solved(system, m, "auto");
+}
+
 /* In these units the buoyancy outweighs the viscosity, but no one row is far from its column. */
 TEST(the_unit_of_a_temperature_does_not_fill_the_smoother)
 {
@@ -201,6 +224,7 @@ TEST(a_pinned_pressure_leaves_the_components)
 
 RUN_TESTS(CASE(a_temperature_is_not_the_pressure),
           CASE(a_few_multipliers_do_not_take_the_role_of_the_pressure),
+          CASE(a_few_multipliers_make_no_pressure_of_a_convected_velocity),
           CASE(the_unit_of_a_temperature_does_not_fill_the_smoother),
           CASE(stated_roles_count_and_are_checked),
           CASE(the_pressure_may_come_first_and_a_state_without_a_diagonal_is_none),
