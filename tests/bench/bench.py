@@ -12,6 +12,7 @@ from pathlib import Path
 
 import flows
 import peers
+import stepping
 from chart import Bar, draw_bars
 from peers import OURS, PLUGIN
 from studies import STUDIES
@@ -122,7 +123,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workers", type=Path, help="the build's tests/bench folder")
     parser.add_argument("cases", nargs="*", default=DEFAULT, help="beginnings of: "
-                        + " ".join(case.key for case in cases) + "; or " + ", ".join(STUDIES))
+                        + " ".join(case.key for case in cases) + "; or " + ", ".join(STUDIES)
+                        + "; or beginnings of: " + " ".join(stepping.KEYS))
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--plugin", action="store_true",
                         help="also measure the plug-in on 2 ranks on " + " and ".join(FLOWS))
@@ -132,7 +134,8 @@ def main():
     arguments = parser.parse_intermixed_args()
     chosen = [case for case in cases if case.key.startswith(tuple(arguments.cases))]
     studies = [study for name, study in STUDIES.items() if name in arguments.cases]
-    if not (chosen or studies) or arguments.rounds < 1:
+    sequences = [key for key in stepping.KEYS if key.startswith(tuple(arguments.cases))]
+    if not (chosen or studies or sequences) or arguments.rounds < 1:
         parser.error("choose at least one round and one case")
     with tempfile.TemporaryDirectory() as scratch:
         def start(case):
@@ -156,6 +159,8 @@ def main():
                 flows.print_plugin(results)
         for study in studies:
             study(start)
+        if sequences:
+            stepping.compare(sequences, arguments.workers, Path(scratch), arguments.rounds)
 
 
 if __name__ == "__main__":

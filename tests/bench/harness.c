@@ -104,6 +104,16 @@ static void touch_free_memory(void)
     munmap(memory, bytes);
 }
 
+static FILE *open_beside(const char *path, const char *ending, const char *mode)
+{
+    char name[4096];
+    snprintf(name, sizeof name, "%s.%s", path, ending);
+    FILE *file = fopen(name, mode);
+    if (!file)
+        give_up("cannot open a file beside the system's");
+    return file;
+}
+
 void measure(const solver *s, const char *path)
 {
     static sample system;
@@ -129,13 +139,60 @@ void measure(const solver *s, const char *path)
     if (s->collect && !s->collect(&system, x, &mebibytes))
         return;
 
-    char name[4096];
-    snprintf(name, sizeof name, "%s.x", path);
-    FILE *file = fopen(name, "wb");
-    if (!file)
-        give_up("cannot write the solution");
+    FILE *file = open_beside(path, "x", "wb");
     transfer(file, true, x, system.k.rows, sizeof *x);
     fclose(file);
     printf("{\"unknowns\": %d, \"setup\": %g, \"solve\": %g, \"steps\": %d, \"mebibytes\": %g}\n",
            system.k.rows, ready - start, end - ready, steps, mebibytes);
+}
+
+static double time_step(const stepper *s, const sample *system, double *x, int *iterations,
+                        int *setups)
+{
+    if (s->take)
+        s->take(system);
+    if (s->wait_for_others)
+        s->wait_for_others();
+    const double start = seconds_now();
+    *iterations += s->step(system, x, setups);
+    if (s->wait_for_others)
+        s->wait_for_others();
+    return seconds_now() - start;
+}
+
+void measure_steps(const stepper *s, const char *path)
+{
+    static sample system;
+    static double *x;
+    sample_load(&system, path);
+    const int32_t n = system.k.rows;
+    x = ALLOCATE(double, n);
+    if (s->prepare)
+        s->prepare(&system);
+    touch_free_memory();
+    const double before = reset_peak();
+    FILE *steps = open_beside(path, "steps", "rb"), *solutions = NULL;
+    double seconds = 0, mebibytes = 0;
+    int32_t count;
+    int iterations = 0, setups = 0;
+    transfer(steps, false, &count, 1, sizeof count);
+    for (int k = 0; k < count; k++) {
+        transfer(steps, false, system.k.val, system.k.start[n], sizeof *system.k.val);
+        transfer(steps, false, system.rhs, n, sizeof *system.rhs);
+        memset(x, 0, (size_t)n * sizeof *x);
+        seconds += time_step(s, &system, x, &iterations, &setups);
+        if (k == 0)
+            seconds = iterations = setups = 0;
+        mebibytes = status_mebibytes("VmHWM:") - before;
+        if (s->collect && !s->collect(&system, x, &mebibytes))
+            continue;
+        solutions = solutions ? solutions : open_beside(path, "x", "wb");
+        transfer(solutions, true, x, n, sizeof *x);
+    }
+    fclose(steps);
+    if (!solutions)
+        return;
+    fclose(solutions);
+    printf("{\"seconds\": %g, \"steps\": %g, \"setups\": %d, \"mebibytes\": %g}\n",
+           seconds / (count - 1), (double)iterations / (count - 1), setups, mebibytes);
 }

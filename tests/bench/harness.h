@@ -32,6 +32,21 @@ typedef struct {
 
 /* All but `setup` and `solve` may be NULL. */
 void measure(const solver *s, const char *path);
+
+typedef struct {
+    void (*prepare)(const sample *s);
+    /* Untimed: brings the new values into the host's own form. */
+    void (*take)(const sample *s);
+    /* All that the solver does in a step. Returns its iterations, and counts its set-ups. */
+    int (*step)(const sample *s, double *x, int *setups);
+    bool (*collect)(const sample *s, double *x, double *mebibytes);
+    void (*wait_for_others)(void);
+} stepper;
+
+/* The file PATH.steps has the values and b of each step, and PATH.x gets each x. The figures are
+ * means over the steps after the first. All but `step` may be NULL. */
+void measure_steps(const stepper *s, const char *path);
+
 double seconds_now(void);
 _Noreturn void give_up(const char *why);
 

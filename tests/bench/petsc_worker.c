@@ -1,6 +1,7 @@
 /* The benchmark's worker for MUMPS, fieldsplit and the plug-in, which the options configure:
  *   petsc-worker direct|single|bare|fields|mass OPTIONS FILE
- * Building the matrix is not timed. */
+ * Building the matrix is not timed. With -steps, FILE is a sequence, and with -lagged the worker
+ * tunes its steps as an expert would. */
 #include "harness.h"
 
 #include <splitprec_petsc.h>
@@ -10,7 +11,7 @@
 static const char *kind;
 static PetscMPIInt rank;
 static PetscInt first, end;
-static PetscBool symmetric;
+static PetscBool symmetric, in_steps, lagged;
 static Vec b, x;
 static KSP ksp;
 
@@ -113,6 +114,60 @@ static void wait_for_others(void)
     MPI_Barrier(PETSC_COMM_WORLD);
 }
 
+static void take_values(const sample *s)
+{
+    const matrix *a = &s->k;
+    Mat k;
+    CHECK(KSPGetOperators(ksp, &k, NULL));
+    for (PetscInt i = first; i < end; i++)
+        CHECK(MatSetValues(k, 1, &i, a->start[i + 1] - a->start[i], a->col + a->start[i],
+                           a->val + a->start[i], INSERT_VALUES));
+    CHECK(MatAssemblyBegin(k, MAT_FINAL_ASSEMBLY));
+    CHECK(MatAssemblyEnd(k, MAT_FINAL_ASSEMBLY));
+    /* PETSc would keep the norm of the last b. */
+    CHECK(VecPlaceArray(b, s->rhs + first));
+    CHECK(VecResetArray(b));
+}
+
+static int step_plainly(const sample *s, double *whole, int *setups)
+{
+    (void)setups;
+    return solve(s, whole);
+}
+
+/* It starts from a quadratic extrapolation, and keeps the preconditioner until a solve costs more
+ * than the mean step since its set-up. */
+static int step_lagged(const sample *s, double *whole, int *setups)
+{
+    static const double weight[4][3] = {{0}, {1}, {2, -1}, {3, -3, 1}};
+    static double *earlier[3], spent;
+    static int known, age;
+    double *own = whole + first, seconds[2];
+    for (int k = 0; k < known; k++)
+        for (PetscInt i = 0; i < end - first; i++)
+            own[i] += weight[known][k] * earlier[k][i];
+    CHECK(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
+    CHECK(KSPSetReusePreconditioner(ksp, age > 0));
+    const double start = seconds_now();
+    setup(s);
+    const double ready = seconds_now();
+    const int steps = solve(s, whole);
+    seconds[0] = seconds_now() - start;
+    seconds[1] = seconds_now() - ready;
+    MPI_Bcast(seconds, 2, MPI_DOUBLE, 0, PETSC_COMM_WORLD);
+    *setups += age == 0;
+    spent = (age > 0 ? spent : 0) + seconds[0];
+    age = seconds[1] > spent / (age + 1) ? 0 : age + 1;
+
+    double *newest = earlier[2] ? earlier[2] : ALLOCATE(double, end - first + 1);
+    CHECK(PetscArraycpy(newest, own, end - first));
+    earlier[2] = earlier[1];
+    earlier[1] = earlier[0];
+    earlier[0] = newest;
+    known = PetscMin(known + 1, 3);
+    return steps;
+}
+
 static void setup_single(const sample *s)
 {
     PetscInt ordering = 2;
@@ -129,10 +184,17 @@ int main(int argc, char **argv)
     CHECK(sp_petsc_register());
     CHECK(PetscOptionsInsertString(NULL, argv[2]));
     CHECK(PetscOptionsHasName(NULL, NULL, "-symmetric", &symmetric));
+    CHECK(PetscOptionsHasName(NULL, NULL, "-steps", &in_steps));
+    CHECK(PetscOptionsHasName(NULL, NULL, "-lagged", &lagged));
     MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
-    measure(strcmp(kind, "single") == 0
-                ? &(solver){NULL, setup_single, mumps_single_solve}
-                : &(solver){prepare, setup, solve, collect, wait_for_others},
-            argv[3]);
+    if (in_steps)
+        measure_steps(&(stepper){prepare, take_values, lagged ? step_lagged : step_plainly, collect,
+                                 wait_for_others},
+                      argv[3]);
+    else
+        measure(strcmp(kind, "single") == 0
+                    ? &(solver){NULL, setup_single, mumps_single_solve}
+                    : &(solver){prepare, setup, solve, collect, wait_for_others},
+                argv[3]);
     return PetscFinalize();
 }

@@ -1,6 +1,7 @@
 /* The benchmark's worker for splitprec and UMFPACK:
  *   worker generate PROBLEM FILE
  *   worker splitprec|bare|tight|many|phases SPEC FILE
+ *   worker steps "SPEC;KRYLOV SPEC" FILE
  *   worker umfpack default|symmetric|dissection FILE */
 #include "harness.h"
 
@@ -52,6 +53,29 @@ static int solve_ours(const sample *p, double *x)
     check(tight && status == SP_STATUS_NOT_CONVERGED ? SP_STATUS_OK : status);
     check(sp_krylov_get_integer(krylov, "iterations", &steps));
     return (int)steps;
+}
+
+static int step_ours(const sample *p, double *x, int *setups)
+{
+    static int64_t factorizations;
+    const matrix *k = &p->k;
+    if (!saddle) {
+        char spec[256];
+        const int length = (int)strcspn(variant, ";");
+        snprintf(spec, sizeof spec, "%.*s", length, variant);
+        check(sp_system_create(&saddle));
+        check(sp_system_set_fields(saddle, k->rows, p->field));
+        check(sp_prec_create(saddle, spec, &prec));
+        check(sp_krylov_create(saddle, prec, variant + length + (variant[length] != 0), &krylov));
+    }
+    check(sp_system_set_csr(saddle, SP_BLOCK_K, k->rows, k->cols, k->start, k->col, k->val, 0));
+    check(sp_system_assemble(saddle));
+    check(sp_prec_setup(prec));
+    const int steps = solve_ours(p, x);
+    *setups -= (int)factorizations;
+    check(sp_prec_get_integer(prec, "factorizations", &factorizations));
+    *setups += (int)factorizations;
+    return steps;
 }
 
 /* Sixteen right-hand sides, which are b with smooth disturbances: one by one, and in one call. */
@@ -169,7 +193,8 @@ static int solve_umfpack(const sample *p, double *x)
 int main(int argc, char **argv)
 {
     if (argc != 4)
-        give_up("usage: worker generate|splitprec|bare|tight|many|phases|umfpack VARIANT FILE");
+        give_up(
+            "usage: worker generate|splitprec|bare|tight|many|phases|steps|umfpack VARIANT FILE");
     variant = argv[2];
     if (strcmp(argv[1], "generate") == 0) {
         char error[2048];
@@ -185,6 +210,8 @@ int main(int argc, char **argv)
         problem_free(&p);
     } else if (strcmp(argv[1], "umfpack") == 0) {
         measure(&(solver){prepare_umfpack, setup_umfpack, solve_umfpack}, argv[3]);
+    } else if (strcmp(argv[1], "steps") == 0) {
+        measure_steps(&(stepper){.step = step_ours}, argv[3]);
     } else if (strcmp(argv[1], "many") == 0 || strcmp(argv[1], "phases") == 0) {
         static sample s;
         sample_load(&s, argv[3]);
