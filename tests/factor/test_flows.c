@@ -35,6 +35,12 @@ TEST(convection_without_stabilisation)
     EXPECT_STEPS(18, 2, {32, 32}, .wind = 1000);
 }
 
+TEST(a_short_time_step)
+{
+    EXPECT_STEPS(12, 3, {9, 9, 9}, .wind = 30, .inertia = 25e3);
+    EXPECT_STEPS(12, 2, {48, 48}, .wind = 30, .inertia = 625e3);
+}
+
 TEST(grad_div)
 {
     EXPECT_STEPS(55, 2, {32, 32}, .grad_div = 100);
@@ -209,9 +215,10 @@ TEST(the_levels_can_be_read)
 }
 
 RUN_TESTS(CASE(flat_and_long_cells_in_any_direction), CASE(convection_without_stabilisation),
-          CASE(grad_div), CASE(discontinuous_pressures_across_a_jump), CASE(a_staggered_grid),
-          CASE(a_penalty_on_a_turning_normal), CASE(a_multiplier_for_the_mean),
-          CASE(a_multiplier_is_no_third_component), CASE(multipliers_that_depend_on_each_other),
+          CASE(a_short_time_step), CASE(grad_div), CASE(discontinuous_pressures_across_a_jump),
+          CASE(a_staggered_grid), CASE(a_penalty_on_a_turning_normal),
+          CASE(a_multiplier_for_the_mean), CASE(a_multiplier_is_no_third_component),
+          CASE(multipliers_that_depend_on_each_other),
           CASE(any_limit_that_the_analysis_meets_holds), CASE(components_in_any_numbering),
           CASE(steps_hardly_grow_with_the_threads),
           CASE(a_smaller_drop_tolerance_buys_steps_within_the_memory_limit),

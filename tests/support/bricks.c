@@ -60,8 +60,11 @@ static void add_point(box *b, const double t[3], double weight)
             const int c = i % dim, d = j % dim;
             b->viscous[i][j] += weight * ((c == d) * (u[0] * v[0] + u[1] * v[1] + u[2] * v[2]) +
                                           !b->o.laplacian * u[c] * v[d]);
-            b->rest[i][j] += weight * ((c == d) * b->o.wind * (u[0] + u[1] / 3) * value[i / dim] +
-                                       b->o.grad_div * u[d] * v[c]);
+            b->rest[i][j] +=
+                weight *
+                ((c == d) * (b->o.wind * (u[0] + u[1] / 3) + b->o.inertia * value[j / dim]) *
+                     value[i / dim] +
+                 b->o.grad_div * u[d] * v[c]);
         }
         for (int m = 0; m < b->modes; m++)
             b->rest[i][velocities + m] = b->rest[velocities + m][i] -=

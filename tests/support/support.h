@@ -147,6 +147,7 @@ typedef struct {
     double penalty;  /* on a normal that turns along the side x = 1 */
     bool closed;     /* that side too, with a multiplier for the mean pressure */
     bool laplacian;  /* in the place of the strain, with its zeros dropped */
+    double inertia;  /* 1 / the time step */
 } bricks;
 
 /* Numbered node by node, and so is a smooth x. The multiplier's field comes after the pressure's.

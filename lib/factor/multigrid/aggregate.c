@@ -15,6 +15,8 @@
 
 enum { FREE = -1, ISOLATED = -2, FOREIGN = -3 };
 
+/* Each slot has its own say. After a short time step the velocities' links are those of a mass
+ * matrix, and would else cancel the pressure's, which alone needs the coarse levels. */
 static float link(const spi_aggregates *c, int32_t i, int64_t p)
 {
     const int64_t width = c->a->width, j = c->a->pattern.col[p];
@@ -23,9 +25,9 @@ static float link(const spi_aggregates *c, int32_t i, int64_t p)
     if (j == i || kind[i] != kind[j] || kind[i] < SPI_LOOSE)
         return 0;
     for (int s = 0; s < width; s++)
-        sum -= c->a->val[(p * width + s) * width + s] * c->root[i * width + s] *
-               fabsf(c->root[j * width + s]);
-    return SPI_MAX(sum, 0);
+        sum -= SPI_MIN(0, c->a->val[(p * width + s) * width + s] * c->root[i * width + s] *
+                              fabsf(c->root[j * width + s]));
+    return sum;
 }
 
 static void find_strong_links(const spi_aggregates *c, int threads)

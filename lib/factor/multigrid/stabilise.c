@@ -44,9 +44,28 @@ static double condensed(const spi_multigrid *self, int32_t i, int64_t p)
     return sum * unit * unit;
 }
 
+/* Inertia moves a node with its neighbours, and so by less than its diagonal says. It shows in the
+ * row's product with a constant, on which viscosity and convection vanish. */
+static double mobility(const spi_multigrid *self, int32_t i)
+{
+    const spi_grid *grid = &self->hierarchy->grid[0];
+    const spi_blocks *a = &self->level[0].matrix;
+    const int64_t width = a->width;
+    double diagonal = 0, inertia = 0;
+    for (int s = 0; s < width - 1; s++) {
+        const double own = grid->constant[i * width + s];
+        diagonal += own * spi_block(a, grid->diagonal[i])[s * width + s] * own;
+        for (int64_t p = a->pattern.start[i]; p < a->pattern.start[i + 1]; p++)
+            inertia += own * spi_block(a, p)[s * width + s] *
+                       grid->constant[a->pattern.col[p] * width + s];
+    }
+    return diagonal > 0 && inertia > 0 ? diagonal / (diagonal + inertia) : 1;
+}
+
 /* The ties of the nodes that coarse node v owns, by the entries of its row. place[] is the thread's
  * own. */
-static void gather_ties(const spi_multigrid *self, int32_t v, int32_t *place, double *tie)
+static void gather_ties(const spi_multigrid *self, int32_t v, const double *lost, int32_t *place,
+                        double *tie)
 {
     const spi_hierarchy *hierarchy = self->hierarchy;
     const spi_csr *owners = &hierarchy->grid[0].interpolation.pattern,
@@ -57,12 +76,12 @@ static void gather_ties(const spi_multigrid *self, int32_t v, int32_t *place, do
     for (int64_t e = owned->start[v]; e < owned->start[v + 1]; e++) {
         const int32_t i = owned->col[e];
         const int64_t count = owners->start[i + 1] - owners->start[i];
-        if (hierarchy->lost[i] == 0 ||
+        if (lost[i] == 0 ||
             (hierarchy->foreign && hierarchy->foreign[(int64_t)i * hierarchy->width]))
             continue;
         for (int64_t p = touched->start[i]; p < touched->start[i + 1]; p++)
             tie[coarse->start[v] + place[touched->col[p]]] +=
-                hierarchy->lost[i] * condensed(self, i, p) / (double)count;
+                lost[i] * condensed(self, i, p) / (double)count;
     }
 }
 
@@ -91,13 +110,18 @@ sp_status spi_stabilise(const spi_multigrid *self)
     const int parts = spi_threads_for(self->base.settings.threads, spi_csr_count(coarse));
     double *tie = SPI_ZEROS(&scratch, double, spi_csr_count(coarse));
     int32_t *places = SPI_NEW(&scratch, int32_t, (int64_t)parts * coarse->rows);
+    const int32_t nodes = self->hierarchy->grid[0].pattern.rows;
+    double *lost = SPI_NEW(&scratch, double, nodes);
     SPI_TRY(spi_pool_status(&scratch));
+    SPI_PARALLEL_FOR(parts)
+    for (int32_t i = 0; i < nodes; i++)
+        lost[i] = self->hierarchy->lost[i] * mobility(self, i);
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++)
         for (int32_t v = spi_csr_part(coarse, part, parts),
                      end = spi_csr_part(coarse, part + 1, parts);
              v < end; v++)
-            gather_ties(self, v, places + (int64_t)part * coarse->rows, tie);
+            gather_ties(self, v, lost, places + (int64_t)part * coarse->rows, tie);
     SPI_PARALLEL_FOR(parts)
     for (int32_t v = 0; v < coarse->rows; v++)
         tie_pressures(self, v, tie);
