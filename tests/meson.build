@@ -48,6 +48,7 @@ names = [
   'system/errors', 'system/fields', 'system/forms', 'system/singular',
   'prec/auto', 'prec/conformance', 'prec/heuristics', 'prec/parameters', 'prec/reference', 'prec/sequence',
   'krylov/accuracy', 'krylov/failure', 'krylov/krylov', 'krylov/policy',
+  'system/refill',
   'analysis/theorems', 'io/market',
   'examples/generators', 'abi/keys']
 # These start programs, or watch the process through /proc.

@@ -10,7 +10,11 @@ struct spi_slab {
     size_t bytes, used;
 };
 
+/* Smaller blocks are the C library's to recycle. */
+#define STOCKED_FROM ((size_t)64 << 10)
+
 static _Thread_local spi_budget *open_budget;
+static _Thread_local spi_stock *open_stock;
 
 void spi_budget_open(spi_budget *budget)
 {
@@ -28,6 +32,63 @@ static bool afford(size_t bytes)
     }
     budget->used += (double)bytes;
     return true;
+}
+
+spi_stock *spi_stock_open(spi_stock *stock)
+{
+    spi_stock *outer = open_stock;
+    open_stock = stock;
+    return outer;
+}
+
+void spi_stock_restore(spi_stock *const *outer)
+{
+    open_stock = *outer;
+}
+
+void spi_stock_age(spi_stock *stock)
+{
+    for (struct spi_slab *slab = stock->idle, *next; slab; slab = next) {
+        next = slab->next;
+        spi_memory_release(slab, slab->bytes);
+    }
+    *stock = (spi_stock){NULL, stock->recent};
+}
+
+void spi_stock_clear(spi_stock *stock)
+{
+    spi_stock_age(stock);
+    spi_stock_age(stock);
+}
+
+/* The smallest block that is large enough, and not much larger; or NULL. */
+static struct spi_slab *take_from_stock(size_t bytes)
+{
+    struct spi_slab **lists[] = {&open_stock->recent, &open_stock->idle}, **best = NULL;
+    for (int k = 0; k < SPI_COUNT(lists); k++)
+        for (struct spi_slab **link = lists[k]; *link; link = &(*link)->next)
+            if ((*link)->bytes >= bytes && (*link)->bytes <= bytes + bytes / 4 &&
+                (!best || (*link)->bytes < (*best)->bytes))
+                best = link;
+    struct spi_slab *slab = best ? *best : NULL;
+    if (slab)
+        *best = slab->next;
+    return slab;
+}
+
+/* As spi_memory_acquire. A block for the stock serves one array, whose size will come again. */
+static struct spi_slab *acquire(size_t *bytes, bool *zeroed)
+{
+    const size_t wanted = *bytes;
+    if (!open_stock || wanted < STOCKED_FROM)
+        return spi_memory_acquire(bytes, zeroed);
+    struct spi_slab *slab = take_from_stock(wanted);
+    *zeroed = false;
+    if (slab)
+        *bytes = slab->bytes;
+    else if ((slab = spi_memory_acquire(bytes, zeroed)) != NULL)
+        *bytes = spi_memory_trim(slab, *bytes, wanted);
+    return slab;
 }
 
 static void *fail(spi_pool *pool)
@@ -51,7 +112,7 @@ void *spi_pool_get(spi_pool *pool, int64_t count, size_t size, bool zero)
     }
     size_t granted = SPI_ALIGNMENT + bytes;
     bool zeroed;
-    struct spi_slab *slab = spi_memory_acquire(&granted, &zeroed);
+    struct spi_slab *slab = acquire(&granted, &zeroed);
     if (!slab)
         return fail(pool);
     *slab = (struct spi_slab){pool->slabs, granted, SPI_ALIGNMENT + padded};
@@ -126,7 +187,12 @@ void spi_pool_free(spi_pool *pool)
         open_budget->used -= (double)pool->bytes;
     for (struct spi_slab *slab = spi_pool_take(pool).slabs, *next; slab; slab = next) {
         next = slab->next;
-        spi_memory_release(slab, slab->bytes);
+        if (open_stock && slab->bytes >= STOCKED_FROM) {
+            slab->next = open_stock->recent;
+            open_stock->recent = slab;
+        } else {
+            spi_memory_release(slab, slab->bytes);
+        }
     }
 }
 

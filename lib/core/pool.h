@@ -51,6 +51,23 @@ typedef struct {
 /* NULL closes it. */
 void spi_budget_open(spi_budget *budget);
 
+/* Work that repeats itself needs the same arrays again, and the first touch of a page costs more
+ * than filling it. While a stock is open, the large blocks that the calling thread's pools give up
+ * go there, and new ones come from there if they can. */
+typedef struct {
+    struct spi_slab *recent, *idle;
+} spi_stock;
+
+/* Opens it to the end of the scope. NULL closes any. */
+#define SPI_USE_STOCK(stock)                                                           \
+    spi_stock *const outer_stock __attribute__((cleanup(spi_stock_restore), unused)) = \
+        spi_stock_open(stock)
+spi_stock *spi_stock_open(spi_stock *stock);
+void spi_stock_restore(spi_stock *const *outer);
+/* Frees the blocks that have lain there since the call before. */
+void spi_stock_age(spi_stock *stock);
+void spi_stock_clear(spi_stock *stock);
+
 /* A zeroed object whose first member is the spi_pool that owns it, or NULL. */
 void *spi_object_new(size_t size);
 sp_status spi_out_of_memory(void);

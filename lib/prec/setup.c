@@ -6,15 +6,6 @@
 
 #include <string.h>
 
-static bool same_pattern(const spi_saddle *old, const spi_saddle *new)
-{
-    const spi_csr *a = old->k, *b = new->k;
-    const size_t rows = (size_t)a->rows;
-    return a == b ||
-           (a->rows == b->rows && memcmp(a->start, b->start, (rows + 1) * sizeof *a->start) == 0 &&
-            memcmp(a->col, b->col, (size_t)spi_csr_count(a) * sizeof *a->col) == 0);
-}
-
 static sp_status plan(sp_prec *prec)
 {
     const double start = spi_seconds();
@@ -25,11 +16,11 @@ static sp_status plan(sp_prec *prec)
     attempt.request.cache = &prec->cache;
     const spi_saddle *saddle = attempt.request.saddle;
     attempt.request.failures = attempt.request.spec.recipe->write ? NULL : &prec->failures;
-    spi_failures_age(
-        &prec->failures,
-        prec->failures.count == 0 ||
-            (!prec->wishes_changed &&
-             spi_all(saddle->ranks, prec->analysed && same_pattern(prec->analysed, saddle))));
+    spi_failures_age(&prec->failures,
+                     prec->failures.count == 0 ||
+                         (!prec->wishes_changed &&
+                          spi_all(saddle->ranks, prec->analysed && spi_saddle_same_pattern(
+                                                                       prec->analysed, saddle))));
     spi_cache_unmark(&prec->cache);
     SPI_TRY(spi_ladder_plan(&attempt.request, &attempt.ladder, &attempt.rung));
     spi_rung_destroy(prec->pending.rung);
@@ -119,7 +110,7 @@ sp_status sp_prec_factor(sp_prec *prec)
     if (!prec->analysed)
         return SPI_FAIL(SP_STATUS_OUT_OF_ORDER,
                         "sp_prec_factor needs sp_prec_analyse first; sp_prec_setup does both");
-    if (!same_pattern(prec->analysed, prec->system->saddle))
+    if (!spi_saddle_same_pattern(prec->analysed, prec->system->saddle))
         return SPI_FAIL(SP_STATUS_PATTERN_CHANGED,
                         "the pattern of the matrix has changed since it was analysed; call "
                         "sp_prec_analyse again, or sp_prec_setup, which notices");

@@ -13,26 +13,6 @@ static const char *const block_names[SPI_BLOCKS] = {"K",
                                                     "the velocity shift X",
                                                     "the pressure shift Y"};
 
-static bool is_staged(const sp_system *system, int block)
-{
-    return system->staged[block] || system->open[block];
-}
-
-/* A new reference to what was staged for a block, or NULL. */
-static sp_status take_staged(const sp_system *system, int block, spi_shared **matrix)
-{
-    *matrix = spi_shared_retain(system->staged[block]);
-    if (!system->open[block])
-        return SP_STATUS_OK;
-    const spi_triplets *list = &system->elements[block];
-    *matrix = spi_shared_new();
-    if (!*matrix)
-        return spi_out_of_memory();
-    return spi_import_triplets(&(*matrix)->pool, list->rows, list->cols, list->count, list->row,
-                               list->col, list->val, 0, spi_system_threads_for(system, list->count),
-                               &(*matrix)->csr);
-}
-
 static sp_status check_size(int block, const spi_csr *a, int32_t rows, int32_t cols)
 {
     if (a->rows != rows || a->cols != cols)
@@ -90,19 +70,56 @@ static sp_status stack_blocks(const sp_system *system, bool implied_k12, spi_sad
     return spi_csr_stack(&k->pool, a, g, d, c, threads, &k->csr);
 }
 
-static sp_status gather_blocks(const sp_system *system, spi_saddle *saddle)
+/* The same in the last matrix's pattern. K stays NULL if the blocks do not have that. */
+static sp_status restack_blocks(sp_system *system, spi_saddle *saddle)
+{
+    const spi_saddle *last = system->saddle;
+    if (!last || last->leading < 0)
+        return SP_STATUS_OK;
+    const spi_csr *block[4];
+    for (int b = 0; b < 4; b++)
+        block[b] = spi_saddle_block(saddle, SP_BLOCK_K11 + b);
+    const bool skew = system->options.value[SPI_SYSTEM_SIGNS].word == SPI_SIGNS_SKEW;
+    const double sign = skew ? -1 : 1;
+    spi_shared *k = spi_system_blank(system, last->block[SP_BLOCK_K]);
+    if (!k || !spi_refill_blocks(last->k, last->leading, block, saddle->implied_k12 ? sign : 0,
+                                 spi_system_threads_for(system, spi_csr_count(last->k)), &k->csr)) {
+        spi_shared_release(k);
+        return SP_STATUS_OK;
+    }
+    saddle->block[SP_BLOCK_K] = k;
+    saddle->leading = last->leading;
+    return spi_shared_join(k, last->block[SP_BLOCK_K]);
+}
+
+/* From the second assembly on, a block of K leaves its pattern for the next. */
+static sp_status remember_pattern(sp_system *system, int block, spi_shared *matrix)
+{
+    spi_intake *intake = &system->intake[block];
+    if (!matrix || !system->saddle || (matrix->pattern && matrix->pattern == intake->pattern))
+        return SP_STATUS_OK;
+    SPI_TRY(spi_shared_offer(matrix));
+    spi_places_free(&intake->places);
+    spi_shared_release(intake->pattern);
+    intake->pattern = spi_shared_retain(matrix->pattern);
+    return SP_STATUS_OK;
+}
+
+static sp_status gather_blocks(sp_system *system, spi_saddle *saddle)
 {
     const spi_saddle *last = system->saddle;
     bool by_blocks = false;
     for (int block = 0; block < SPI_BLOCKS; block++) {
-        SPI_TRY(take_staged(system, block, &saddle->block[block]));
+        SPI_TRY(spi_system_take_staged(system, block, &saddle->block[block]));
         by_blocks |= block >= SP_BLOCK_K11 && block <= SP_BLOCK_K22 && saddle->block[block];
     }
     saddle->leading = -1;
     if (by_blocks) {
         saddle->implied_k12 =
-            !is_staged(system, SP_BLOCK_K12) && (!last || last->leading < 0 || last->implied_k12);
-        SPI_TRY(stack_blocks(system, saddle->implied_k12, saddle));
+            !saddle->block[SP_BLOCK_K12] && (!last || last->leading < 0 || last->implied_k12);
+        SPI_TRY(restack_blocks(system, saddle));
+        if (!saddle->block[SP_BLOCK_K])
+            SPI_TRY(stack_blocks(system, saddle->implied_k12, saddle));
     } else if (!saddle->block[SP_BLOCK_K]) {
         if (!last)
             return SPI_FAIL(SP_STATUS_OUT_OF_ORDER, "there is no matrix to assemble; set one "
@@ -111,8 +128,9 @@ static sp_status gather_blocks(const sp_system *system, spi_saddle *saddle)
         saddle->leading = last->leading;
         saddle->implied_k12 = last->implied_k12;
     }
-    saddle->k = spi_saddle_block(saddle, SP_BLOCK_K);
+    saddle->k = saddle->nonzeros = spi_saddle_block(saddle, SP_BLOCK_K);
     for (int block = SP_BLOCK_K11; block <= SP_BLOCK_K22; block++) {
+        SPI_TRY(remember_pattern(system, block, saddle->block[block]));
         spi_shared_release(saddle->block[block]);
         saddle->block[block] = NULL;
     }
@@ -139,7 +157,8 @@ static sp_status gather_operators(const spi_saddle *last, spi_saddle *saddle)
     return SP_STATUS_OK;
 }
 
-static sp_status find_null_space(const sp_system *system, spi_saddle *saddle, int threads)
+static sp_status find_null_space(const sp_system *system, spi_saddle *saddle,
+                                 const spi_csr *gradient, int threads)
 {
     const int32_t count = (int32_t)system->null_count;
     if (count > 0 && system->null_size != saddle->k->rows)
@@ -149,31 +168,69 @@ static sp_status find_null_space(const sp_system *system, spi_saddle *saddle, in
     if (system->options.value[SPI_SYSTEM_NULLSPACE].word != 0 ||
         (count > 0 && !system->null_is_suggested))
         return spi_saddle_take_null(saddle, count, system->null_basis, false, threads);
-    SPI_TRY(spi_saddle_detect_null(saddle, threads));
+    SPI_TRY(spi_saddle_detect_null(saddle, gradient, threads));
     if (count <= saddle->right_null.rows)
         return SP_STATUS_OK;
     const sp_status status = spi_saddle_take_null(saddle, count, system->null_basis, true, threads);
     return status == SP_STATUS_BAD_ARGUMENT ? SP_STATUS_OK : status;
 }
 
-static sp_status build(const sp_system *system, spi_saddle *saddle)
+/* The last saddle, if this one has taken its pattern; or NULL. */
+static const spi_saddle *predecessor(const sp_system *system, const spi_saddle *saddle)
 {
+    const spi_shared *pattern = saddle->block[SP_BLOCK_K]->pattern;
+    const spi_saddle *last = system->saddle;
+    return last && pattern && pattern == last->block[SP_BLOCK_K]->pattern ? last : NULL;
+}
+
+static sp_status analyse(sp_system *system, const spi_saddle *last, spi_saddle *saddle)
+{
+    SPI_USE_STOCK(last ? &system->stock : NULL);
     SPI_SCRATCH(scratch);
     static const double leading_sign[] = {0, 1, -1}, relative_sign[] = {0, -1, 1};
     const spi_value *option = system->options.value;
-    SPI_TRY(gather_blocks(system, saddle));
-    const int threads = spi_system_threads_for(system, spi_csr_count(saddle->k));
+    const int threads = spi_system_threads_for(system, spi_csr_count(saddle->k)),
+              dim = (int)option[SPI_SYSTEM_DIM].number;
+    spi_csr gradient;
     double *rest = SPI_NEW(&scratch, double, saddle->k->rows);
     SPI_TRY(spi_pool_status(&scratch));
-    SPI_TRY(spi_saddle_measure(saddle, rest, threads));
-    SPI_TRY(spi_saddle_find_fields(saddle, &system->fields, &system->roles,
-                                   (int)option[SPI_SYSTEM_DIM].number));
+    SPI_TRY(
+        last ? spi_sequel_measure(&system->sequel, last, saddle, rest, &scratch, &gradient, threads)
+             : spi_saddle_measure(saddle, rest, threads));
+    SPI_TRY(spi_saddle_key_fields(saddle, rest, &system->fields, &system->roles, dim));
+    if (last && spi_all(saddle->ranks, saddle->fields_key == last->fields_key)) {
+        SPI_TRY(spi_saddle_inherit_fields(saddle, last));
+    } else {
+        last = NULL;
+        gradient = *saddle->nonzeros;
+        spi_sequel_forget_fields(&system->sequel);
+        SPI_TRY(spi_saddle_find_fields(saddle, &system->fields, &system->roles, dim));
+    }
     SPI_TRY(gather_operators(system->saddle, saddle));
-    SPI_TRY(spi_saddle_weigh(saddle, rest, leading_sign[option[SPI_SYSTEM_LEADING].word],
+    SPI_TRY(spi_saddle_weigh(saddle, rest, &gradient, leading_sign[option[SPI_SYSTEM_LEADING].word],
                              relative_sign[option[SPI_SYSTEM_SIGNS].word], threads));
-    spi_pool_free(&scratch);
-    SPI_TRY(spi_saddle_equilibrate(saddle, threads));
-    return find_null_space(system, saddle, threads);
+    SPI_TRY(spi_saddle_equilibrate(saddle, rest, last, threads));
+    return find_null_space(system, saddle, &gradient, threads);
+}
+
+static void put_in_force(sp_system *system, spi_saddle *saddle)
+{
+    SPI_USE_STOCK(&system->stock);
+    const bool continues = predecessor(system, saddle);
+    spi_pool_trim(&saddle->pool);
+    spi_saddle_release(system->retired);
+    system->retired = system->saddle;
+    system->saddle = saddle;
+    for (int block = 0; block < SPI_BLOCKS; block++) {
+        spi_system_unstage(system, block);
+        if (saddle->block[block] && !saddle->block[block]->pattern)
+            spi_places_free(&system->intake[block].places);
+    }
+    spi_stock_age(&system->stock);
+    if (continues)
+        return;
+    spi_sequel_clear(&system->sequel);
+    spi_system_end_sequence(system);
 }
 
 sp_status sp_system_assemble(sp_system *system)
@@ -184,15 +241,12 @@ sp_status sp_system_assemble(sp_system *system)
     if (!saddle)
         return spi_out_of_memory();
     atomic_init(&saddle->references, 1);
-    const sp_status status = build(system, saddle);
-    if (status != SP_STATUS_OK) {
+    sp_status status = gather_blocks(system, saddle);
+    if (status == SP_STATUS_OK)
+        status = analyse(system, predecessor(system, saddle), saddle);
+    if (status == SP_STATUS_OK)
+        put_in_force(system, saddle);
+    else
         spi_saddle_release(saddle);
-        return status;
-    }
-    spi_pool_trim(&saddle->pool);
-    spi_saddle_release(system->saddle);
-    system->saddle = saddle;
-    for (int block = 0; block < SPI_BLOCKS; block++)
-        spi_system_unstage(system, block);
-    return SP_STATUS_OK;
+    return status;
 }

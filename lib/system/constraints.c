@@ -250,7 +250,7 @@ sp_status spi_detect_constraints(spi_saddle *saddle)
     spi_fetch(saddle->ranks, s.largest);
     /* In SI units a true diagonal, such as a compressibility, can be as small as round-off, but
      * only in some rows. If none is an exact zero, there may be more pressures than are marked. */
-    const bool marked = mark_small_diagonals(&s, 1e-15);
+    const bool marked = mark_small_diagonals(&s, SPI_NO_DIAGONAL);
     bool found = false;
     for (int32_t i = 0; i < k->rows && !found; i++)
         found = s.diagonal[i] == 0;

@@ -14,6 +14,8 @@
 #define UNBALANCED 32.0
 #define BALANCED 1.5
 #define MOST_SWEEPS 100
+/* In a sequence the balance stands until a row has changed its size by this factor. */
+#define DRIFT 2.0
 #define MOST_GROUPS 16
 /* Rows and columns this small, as a penalty leaves them, say nothing about the balance. */
 #define NEGLIGIBLE 1e-13
@@ -57,7 +59,7 @@ typedef struct {
 
 static void sum_groups(const spi_saddle *saddle, int32_t first, int32_t end, group_sums *sums)
 {
-    const spi_csr k = *saddle->k;
+    const spi_csr k = *saddle->nonzeros;
     for (int32_t i = SPI_MAX(first, saddle->own.first); i < SPI_MIN(end, saddle->own.end); i++) {
         const int g = saddle->group[i];
         sums->size[g]++;
@@ -129,7 +131,7 @@ static sp_status balance_others(spi_saddle *saddle, int parts)
 static void sum_magnitudes(const spi_saddle *saddle, const double *scale, int parts, double *row,
                            double *col)
 {
-    const spi_csr k = *saddle->k;
+    const spi_csr k = *saddle->nonzeros;
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++) {
         double *own = col + (int64_t)part * k.rows;
@@ -165,26 +167,14 @@ static double imbalance(double row, double col)
     return row * col > NEGLIGIBLE * NEGLIGIBLE ? col / row : 1;
 }
 
-sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads)
+static sp_status balance_rows(spi_saddle *saddle, int parts)
 {
     SPI_SCRATCH(scratch);
     const int32_t n = saddle->k->rows;
-    const int parts = spi_threads_for(SPI_MIN(threads, 8), spi_csr_count(saddle->k));
     double *row = SPI_NEW(&scratch, double, n), *col = SPI_NEW(&scratch, double, (int64_t)parts *n);
-    double *scale = SPI_NEW(&scratch, double, n);
-    saddle->row_scale = SPI_NEW(&saddle->pool, double, n);
-    saddle->col_scale = SPI_NEW(&saddle->pool, double, n);
+    double *scale = SPI_NEW(&scratch, double, n),
+           *before = SPI_COPY(&scratch, double, saddle->row_scale, n);
     SPI_TRY(spi_pool_status(&scratch));
-    SPI_TRY(spi_pool_status(&saddle->pool));
-    SPI_PARALLEL_FOR(parts)
-    for (int32_t i = 0; i < n; i++) {
-        const double weight = saddle->is_pressure[i] ? -saddle->weight[i] : saddle->weight[i];
-        saddle->col_scale[i] = 1 / sqrt(fabs(weight));
-        saddle->row_scale[i] = copysign(saddle->col_scale[i], weight);
-    }
-    balance_blocks(saddle);
-    SPI_TRY(balance_others(saddle, parts));
-
     for (int sweep = 0;; sweep++) {
         for (int32_t i = 0; i < n; i++)
             scale[i] = saddle->fixed[i] == SPI_LONE_DIAGONAL ? 0 : saddle->col_scale[i];
@@ -203,5 +193,53 @@ sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads)
     for (int32_t i = 0; i < n; i++)
         if (row[i] == 0 && col[i] > UNBALANCED)
             rescale(saddle, i, col[i]);
-    return SP_STATUS_OK;
+    if (memcmp(before, saddle->row_scale, (size_t)n * sizeof *before) == 0)
+        return SP_STATUS_OK;
+    saddle->similarity = SPI_NEW(&saddle->pool, double, n);
+    for (int32_t i = 0; saddle->similarity && i < n; i++)
+        saddle->similarity[i] = saddle->row_scale[i] / before[i];
+    return spi_pool_status(&saddle->pool);
+}
+
+static bool is_near(double now, double then)
+{
+    return now <= DRIFT * then && then <= DRIFT * now;
+}
+
+static bool balance_stands(const spi_saddle *saddle, const double *rest, const spi_saddle *last)
+{
+    bool near = true;
+    for (int32_t i = saddle->own.first; near && i < saddle->own.end; i++)
+        near = is_near(fabs(saddle->weight[i]), last->balanced_at[i][0]) &&
+               is_near(rest[i], last->balanced_at[i][1]);
+    return spi_all(saddle->ranks, near);
+}
+
+sp_status spi_saddle_equilibrate(spi_saddle *saddle, const double *rest, const spi_saddle *last,
+                                 int threads)
+{
+    const int32_t n = saddle->k->rows;
+    const int parts = spi_threads_for(SPI_MIN(threads, 8), spi_csr_count(saddle->k));
+    saddle->row_scale = SPI_NEW(&saddle->pool, double, n);
+    saddle->col_scale = SPI_NEW(&saddle->pool, double, n);
+    saddle->balanced_at = spi_pool_get(&saddle->pool, n, sizeof *saddle->balanced_at, false);
+    SPI_TRY(spi_pool_status(&saddle->pool));
+    const bool stands = last && balance_stands(saddle, rest, last);
+    SPI_PARALLEL_FOR(parts)
+    for (int32_t i = 0; i < n; i++) {
+        const double weight = saddle->is_pressure[i] ? -saddle->weight[i] : saddle->weight[i];
+        saddle->col_scale[i] = 1 / sqrt(fabs(weight));
+        saddle->row_scale[i] = copysign(saddle->col_scale[i], weight);
+        saddle->balanced_at[i][0] = stands ? last->balanced_at[i][0] : (float)fabs(weight);
+        saddle->balanced_at[i][1] = stands ? last->balanced_at[i][1] : (float)rest[i];
+    }
+    balance_blocks(saddle);
+    SPI_TRY(balance_others(saddle, parts));
+    if (!stands)
+        return balance_rows(saddle, parts);
+    if (last->similarity)
+        saddle->similarity = SPI_COPY(&saddle->pool, double, last->similarity, n);
+    for (int32_t i = 0; saddle->similarity && i < n; i++)
+        rescale(saddle, i, saddle->similarity[i]);
+    return spi_pool_status(&saddle->pool);
 }

@@ -5,6 +5,8 @@
 #include "system/saddle.h"
 
 #define SPI_FIELD_LIMIT 1024
+/* A diagonal is missing if it is at most this share of the rest of its row. */
+#define SPI_NO_DIAGONAL 1e-15
 /* The most unknowns at a mesh node that detection looks for. */
 #define SPI_WIDEST_NODE 8
 /* The `field` of an unknown that is neither velocity nor pressure, until the components are known.

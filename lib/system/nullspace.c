@@ -27,10 +27,10 @@ static int32_t unite(int32_t *parent, int32_t root, int32_t v)
 
 /* Joins the pressures that share one of the rows first..end into regions. A row that does not sum
  * to zero over them marks one of them as `held`. */
-static void join_regions(const spi_saddle *saddle, int32_t first, int32_t end, int32_t *parent,
-                         int8_t *held)
+static void join_regions(const spi_saddle *saddle, const spi_csr *gradient, int32_t first,
+                         int32_t end, int32_t *parent, int8_t *held)
 {
-    const spi_csr k = *saddle->k;
+    const spi_csr k = *gradient;
     const int32_t m = saddle->pressure.size, *place = saddle->pressure.place;
     const int32_t lowest = m > 0 ? saddle->pressure.index[0] : k.rows;
     for (int32_t q = 0; q < m; q++)
@@ -148,7 +148,7 @@ static sp_status find_left(spi_saddle *saddle, double tolerance)
 /* Whether K annuls the vector that is 1 where label[] is `chosen`. */
 static bool annuls_constant(const spi_saddle *saddle, const int32_t *label, int32_t chosen)
 {
-    const spi_csr *k = saddle->k;
+    const spi_csr *k = saddle->nonzeros;
     bool annuls = true;
     for (int32_t i = saddle->own.first; annuls && i < saddle->own.end; i++) {
         double sum = 0, scale = INFINITY;
@@ -207,8 +207,8 @@ static sp_status find_constant_velocities(const spi_saddle *saddle, int32_t *reg
 }
 
 /* Numbers the regions whose pressure is free, in region[]. */
-static sp_status find_constant_pressures(const spi_saddle *saddle, int threads, int32_t *region,
-                                         int32_t *count)
+static sp_status find_constant_pressures(const spi_saddle *saddle, const spi_csr *gradient,
+                                         int threads, int32_t *region, int32_t *count)
 {
     SPI_SCRATCH(scratch);
     const spi_csr *k = saddle->k;
@@ -219,8 +219,9 @@ static sp_status find_constant_pressures(const spi_saddle *saddle, int threads, 
     SPI_TRY(spi_pool_status(&scratch));
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++)
-        join_regions(saddle, spi_csr_part(k, part, parts), spi_csr_part(k, part + 1, parts),
-                     parent + part * (int64_t)m, held + part * (int64_t)m);
+        join_regions(saddle, gradient, spi_csr_part(k, part, parts),
+                     spi_csr_part(k, part + 1, parts), parent + part * (int64_t)m,
+                     held + part * (int64_t)m);
     for (int part = 1; part < parts; part++)
         for (int32_t q = 0; q < m; q++) {
             unite(parent, find(parent, q), parent[part * (int64_t)m + q]);
@@ -244,14 +245,14 @@ static sp_status find_constant_pressures(const spi_saddle *saddle, int threads, 
     return SP_STATUS_OK;
 }
 
-sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads)
+sp_status spi_saddle_detect_null(spi_saddle *saddle, const spi_csr *gradient, int threads)
 {
     SPI_SCRATCH(scratch);
     const spi_run own = saddle->own;
     int32_t *region = spi_pool_filled(&scratch, saddle->k->rows, -1), count = 0;
     SPI_TRY(spi_pool_status(&scratch));
     if (saddle->own_pressures.total > 0)
-        SPI_TRY(find_constant_pressures(saddle, threads, region, &count));
+        SPI_TRY(find_constant_pressures(saddle, gradient, threads, region, &count));
     SPI_TRY(find_constant_velocities(saddle, region, &count));
     spi_csr *right = &saddle->right_null;
     SPI_TRY(spi_csr_begin(&saddle->pool, count, saddle->k->rows, right));

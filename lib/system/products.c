@@ -6,7 +6,7 @@
 /* Its columns are the subdomain's. */
 static spi_csr own_rows(const spi_saddle *saddle)
 {
-    spi_csr rows = *saddle->k;
+    spi_csr rows = *saddle->nonzeros;
     rows.start += saddle->own.first;
     rows.rows = saddle->own.end - saddle->own.first;
     return rows;

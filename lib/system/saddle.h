@@ -17,14 +17,25 @@
 /* The field of a pressure; those of the velocity components are 0, 1 and 2. */
 #define SPI_PRESSURE 3
 
-typedef struct {
+/* A matrix. Those of a sequence share a *pattern*, which is one of these without values. */
+typedef struct spi_shared {
     spi_pool pool;
     atomic_int references;
     spi_csr csr;
-    spi_ranks *ranks; /* if that is a subdomain of K; they are destroyed with it */
+    struct spi_shared *pattern; /* a pattern's is itself; NULL if none is shared */
+    spi_ranks *ranks; /* if that is a subdomain of K; they are destroyed with the pattern */
 } spi_shared;
 
+/* These three return NULL without memory. */
 spi_shared *spi_shared_new(void);
+/* Takes over the pool, in which the arrays lie. */
+spi_shared *spi_pattern_new(spi_pool *pool, const spi_csr *arrays);
+/* With the pattern of `model`, and room for values. Unless that is shared already, the matrix has
+ * only borrowed it, until spi_shared_join. */
+spi_shared *spi_shared_like(const spi_shared *model);
+sp_status spi_shared_join(spi_shared *matrix, spi_shared *model);
+/* Gives the matrix a pattern that others can share. */
+sp_status spi_shared_offer(spi_shared *matrix);
 /* Both accept NULL. */
 spi_shared *spi_shared_retain(spi_shared *shared);
 void spi_shared_release(spi_shared *shared);
@@ -37,6 +48,9 @@ typedef struct {
     atomic_int references;
     spi_shared *block[SPI_BLOCKS]; /* K and the optional operators */
     const spi_csr *k;
+    /* What products read: K, or in a sequence the `sparser` copy without most of its zeros. */
+    const spi_csr *nonzeros;
+    spi_shared *sparser;
     const spi_ranks *ranks; /* or NULL */
     /* The rank's own unknowns, and their places in `velocity` and in `pressure`. */
     spi_run own, own_velocities, own_pressures;
@@ -60,6 +74,7 @@ typedef struct {
     /* Marks a few unknowns that belong to no node, among them all of A's zero diagonals. NULL if
      * there are none or many. */
     int8_t *border;
+    uint64_t fields_key; /* a fingerprint of all that has decided these, beside the pattern */
 
     /* diag A on the velocities, and on the pressures |diag(B inverse(diag A) Bt)| + |diag C|, with
      * the sign that the Schur complement has in the host's K. */
@@ -71,6 +86,10 @@ typedef struct {
     double typical[2];
     /* They equilibrate K, and give it a positive A and a negative Schur complement. */
     double *row_scale, *col_scale;
+    /* The factor in them that balances rows against columns, or NULL for ones; and the weight and
+     * the other magnitudes of each row when that was found. */
+    double *similarity;
+    float (*balanced_at)[2];
 
     int8_t *fixed;
     int64_t fixed_rows, penalty_rows;
@@ -85,6 +104,9 @@ typedef struct {
 
 spi_saddle *spi_saddle_retain(spi_saddle *saddle);
 void spi_saddle_release(spi_saddle *saddle);
+
+/* On this rank. */
+bool spi_saddle_same_pattern(const spi_saddle *a, const spi_saddle *b);
 
 static inline const spi_csr *spi_saddle_block(const spi_saddle *saddle, int block)
 {
@@ -126,12 +148,14 @@ static inline double spi_share_of(double part, double whole)
 /* The first step of assembly. It leaves the diagonal in `weight`, and the sum of each row's other
  * magnitudes in `rest`. */
 sp_status spi_saddle_measure(spi_saddle *saddle, double *rest, int threads);
-/* The steps after those of fields.h, in order. A sign of 0 is to be detected;
- * `relative` is sign[1] / sign[0]. */
-sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, double leading, double relative,
-                           int threads);
-sp_status spi_saddle_equilibrate(spi_saddle *saddle, int threads);
-sp_status spi_saddle_detect_null(spi_saddle *saddle, int threads);
+/* The steps after those of fields.h, in order. A sign of 0 is to be detected; `relative` is
+ * sign[1] / sign[0]. `gradient` is K, or any part of it that has the pressures' columns. `last` is
+ * the saddle whose fields this one has inherited, or NULL. */
+sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, const spi_csr *gradient,
+                           double leading, double relative, int threads);
+sp_status spi_saddle_equilibrate(spi_saddle *saddle, const double *rest, const spi_saddle *last,
+                                 int threads);
+sp_status spi_saddle_detect_null(spi_saddle *saddle, const spi_csr *gradient, int threads);
 /* `basis` holds arrays of the subdomain. If they are only `suggested`, they have to be null vectors
  * as exactly as those that are detected. */
 sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *basis,

@@ -40,7 +40,7 @@ static void survey_row(const spi_csr *k, const int16_t *field, int32_t i, double
         sum[g] = size[g] = 0;
     }
     survey->of[field[i]].sampled++;
-    survey->of[field[i]].zero_diagonals += fabs(diagonal) <= 1e-15 * largest;
+    survey->of[field[i]].zero_diagonals += fabs(diagonal) <= SPI_NO_DIAGONAL * largest;
 }
 
 sp_status spi_survey_fields(spi_pool *pool, const spi_saddle *saddle, const int16_t *field,

@@ -45,21 +45,17 @@ sp_system *spi_system_retain(sp_system *system)
     return system;
 }
 
-void spi_system_unstage(sp_system *system, int block)
-{
-    spi_shared_release(system->staged[block]);
-    spi_pool_free(&system->elements[block].pool);
-    system->staged[block] = NULL;
-    system->elements[block] = (spi_triplets){0};
-    system->open[block] = false;
-}
-
 void sp_system_destroy(sp_system *system)
 {
     if (!system || atomic_fetch_sub(&system->references, 1) > 1)
         return;
-    for (int block = 0; block < SPI_BLOCKS; block++)
+    for (int block = 0; block < SPI_BLOCKS; block++) {
         spi_system_unstage(system, block);
+        spi_places_free(&system->intake[block].places);
+        spi_shared_release(system->intake[block].pattern);
+    }
+    spi_system_end_sequence(system);
+    spi_sequel_clear(&system->sequel);
     spi_saddle_release(system->saddle);
     spi_pool_free(&system->field_pool);
     spi_pool_free(&system->role_pool);
@@ -130,6 +126,25 @@ sp_status sp_system_set_integer(sp_system *system, const char *key, int64_t valu
     return sp_system_set_real(system, key, (double)value);
 }
 
+static size_t bytes_of(const spi_shared *matrix)
+{
+    return matrix ? matrix->pool.bytes : 0;
+}
+
+static size_t bytes_held(const sp_system *system)
+{
+    const spi_saddle *saddle = system->saddle;
+    size_t bytes =
+        saddle->pool.bytes + bytes_of(saddle->sparser) + spi_sequel_bytes(&system->sequel);
+    for (int block = 0; block < SPI_BLOCKS; block++) {
+        const spi_shared *matrix = saddle->block[block];
+        bytes += bytes_of(matrix) +
+                 bytes_of(matrix ? matrix->pattern : system->intake[block].pattern) +
+                 system->intake[block].places.pool.bytes;
+    }
+    return bytes;
+}
+
 static sp_status query(const sp_system *system, const char *key, spi_fact *found)
 {
     const spi_saddle *saddle = system->saddle;
@@ -139,9 +154,6 @@ static sp_status query(const sp_system *system, const char *key, spi_fact *found
                             "%s; its statistics come with sp_system_assemble", sp_status_message());
         return SP_STATUS_OK;
     }
-    size_t bytes = saddle->pool.bytes;
-    for (int block = 0; block < SPI_BLOCKS; block++)
-        bytes += saddle->block[block] ? saddle->block[block]->pool.bytes : 0;
     const spi_fact facts[] = {
         {"size", saddle->k->rows, NULL},
         {"velocities", saddle->velocity.size, NULL},
@@ -151,7 +163,7 @@ static sp_status query(const sp_system *system, const char *key, spi_fact *found
         {"dirichlet_rows", (double)saddle->fixed_rows, NULL},
         {"penalty_rows", (double)saddle->penalty_rows, NULL},
         {"nullity", saddle->right_null.rows, NULL},
-        {"memory_bytes", (double)bytes, NULL},
+        {"memory_bytes", (double)bytes_held(system), NULL},
         {"dim", saddle->components, NULL},
         {"threads", spi_system_threads(system), NULL},
         {"signs", 0, saddle->sign[0] == saddle->sign[1] ? "skew" : "symmetric"},

@@ -55,10 +55,10 @@ static sp_status refuse_empty_rows(const spi_saddle *saddle, const double *rest)
 
 /* Adds -k(i,j) k(j,i) / weight[j] to sum[] of each pressure i, for the velocities j among the rows
  * first..end. They ascend, so a cursor in each pressure row finds the mirrored entries. */
-static void sum_couplings(const spi_saddle *saddle, int32_t first, int32_t end, int64_t *cursor,
-                          double *sum)
+static void sum_couplings(const spi_saddle *saddle, const spi_csr *gradient, int32_t first,
+                          int32_t end, int64_t *cursor, double *sum)
 {
-    const spi_csr k = *saddle->k;
+    const spi_csr k = *saddle->k, g = *gradient;
     const int32_t *place = saddle->pressure.place, lowest = saddle->pressure.index[0];
     for (int32_t q = 0; q < saddle->pressure.size; q++)
         cursor[q] = k.start[saddle->pressure.index[q]];
@@ -66,22 +66,22 @@ static void sum_couplings(const spi_saddle *saddle, int32_t first, int32_t end, 
         if (place[j] >= 0)
             continue;
         const double inverse = 1 / saddle->weight[j];
-        for (int64_t p = k.start[j + 1] - 1; p >= k.start[j] && k.col[p] >= lowest; p--) {
-            const int32_t q = place[k.col[p]];
+        for (int64_t p = g.start[j + 1] - 1; p >= g.start[j] && g.col[p] >= lowest; p--) {
+            const int32_t q = place[g.col[p]];
             if (q < 0)
                 continue;
-            const int64_t row_end = k.start[k.col[p] + 1];
+            const int64_t row_end = k.start[g.col[p] + 1];
             int64_t mirror = cursor[q];
             while (mirror < row_end && k.col[mirror] < j)
                 mirror++;
             if (mirror < row_end && k.col[mirror] == j)
-                sum[q] -= k.val[p] * inverse * k.val[mirror++];
+                sum[q] -= g.val[p] * inverse * k.val[mirror++];
             cursor[q] = mirror;
         }
     }
 }
 
-static sp_status weigh_pressures(spi_saddle *saddle, int threads)
+static sp_status weigh_pressures(spi_saddle *saddle, const spi_csr *gradient, int threads)
 {
     SPI_SCRATCH(scratch);
     const int64_t m = saddle->pressure.size;
@@ -93,7 +93,7 @@ static sp_status weigh_pressures(spi_saddle *saddle, int threads)
     SPI_TRY(spi_pool_status(&scratch));
     SPI_PARALLEL_FOR(SPI_MAX(parts, 1))
     for (int part = 0; part < parts; part++)
-        sum_couplings(saddle, (int32_t)spi_part(rows, part, parts),
+        sum_couplings(saddle, gradient, (int32_t)spi_part(rows, part, parts),
                       (int32_t)spi_part(rows, part + 1, parts), cursors + part * m,
                       sums + part * m);
     for (int64_t q = 0; q < m; q++) {
@@ -177,8 +177,8 @@ static sp_status find_fixed_rows(spi_saddle *saddle, const double *rest)
     return SP_STATUS_OK;
 }
 
-sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, double leading, double relative,
-                           int threads)
+sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, const spi_csr *gradient,
+                           double leading, double relative, int threads)
 {
     const int32_t n = saddle->k->rows;
     saddle->fixed = SPI_ZEROS(&saddle->pool, int8_t, n);
@@ -199,7 +199,7 @@ sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, double leadin
         }
     saddle->zero_diagonals = (int64_t)spi_sum(saddle->ranks, (double)saddle->zero_diagonals);
 
-    SPI_TRY(weigh_pressures(saddle, threads));
+    SPI_TRY(weigh_pressures(saddle, gradient, threads));
     saddle->typical[1] = saddle->typical[0];
     saddle->sign[1] = -saddle->sign[0];
     summarise(saddle, &saddle->pressure, saddle->own_pressures, rest, &saddle->typical[1],
