@@ -61,6 +61,11 @@ void spi_stock_clear(spi_stock *stock)
     spi_stock_age(stock);
 }
 
+static bool is_stocked(size_t bytes)
+{
+    return open_stock && bytes >= STOCKED_FROM;
+}
+
 /* The smallest block that is large enough, and not much larger; or NULL. */
 static struct spi_slab *take_from_stock(size_t bytes)
 {
@@ -80,7 +85,7 @@ static struct spi_slab *take_from_stock(size_t bytes)
 static struct spi_slab *acquire(size_t *bytes, bool *zeroed)
 {
     const size_t wanted = *bytes;
-    if (!open_stock || wanted < STOCKED_FROM)
+    if (!is_stocked(wanted))
         return spi_memory_acquire(bytes, zeroed);
     struct spi_slab *slab = take_from_stock(wanted);
     *zeroed = false;
@@ -115,7 +120,8 @@ void *spi_pool_get(spi_pool *pool, int64_t count, size_t size, bool zero)
     struct spi_slab *slab = acquire(&granted, &zeroed);
     if (!slab)
         return fail(pool);
-    *slab = (struct spi_slab){pool->slabs, granted, SPI_ALIGNMENT + padded};
+    *slab = (struct spi_slab){pool->slabs, granted,
+                              is_stocked(SPI_ALIGNMENT + bytes) ? granted : SPI_ALIGNMENT + padded};
     pool->slabs = slab;
     pool->bytes += bytes;
     char *memory = (char *)slab + SPI_ALIGNMENT;
@@ -187,7 +193,7 @@ void spi_pool_free(spi_pool *pool)
         open_budget->used -= (double)pool->bytes;
     for (struct spi_slab *slab = spi_pool_take(pool).slabs, *next; slab; slab = next) {
         next = slab->next;
-        if (open_stock && slab->bytes >= STOCKED_FROM) {
+        if (is_stocked(slab->bytes)) {
             slab->next = open_stock->recent;
             open_stock->recent = slab;
         } else {

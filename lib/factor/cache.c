@@ -20,6 +20,12 @@ void spi_cache_add(spi_cache *cache, uint64_t key, spi_cached *entry)
     cache->analyses++;
 }
 
+void spi_cache_outdate(spi_cache *cache)
+{
+    for (spi_cached *entry = cache->entries; entry; entry = entry->next)
+        entry->key = entry->has_values ? 0 : entry->key;
+}
+
 void spi_cache_unmark(spi_cache *cache)
 {
     for (spi_cached *entry = cache->entries; entry; entry = entry->next)

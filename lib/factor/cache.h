@@ -10,6 +10,7 @@ typedef struct spi_cached {
     struct spi_cached *next;
     uint64_t key;
     bool wanted;
+    bool has_values;                           /* those of its first matrix have shaped it */
     void (*release)(struct spi_cached *entry); /* of what lies outside the pool; or NULL */
 } spi_cached;
 
@@ -29,6 +30,8 @@ typedef struct {
 spi_cached *spi_cache_find(spi_cache *cache, uint64_t key);
 /* Takes over a finished entry, which came from spi_object_new. */
 void spi_cache_add(spi_cache *cache, uint64_t key, spi_cached *entry);
+/* Makes the entries that have values unknown, so that the next sweep frees them. */
+void spi_cache_outdate(spi_cache *cache);
 void spi_cache_unmark(spi_cache *cache);
 /* Frees the spare storage, and the entries that were not wanted since spi_cache_unmark. */
 void spi_cache_sweep(spi_cache *cache);

@@ -30,6 +30,7 @@ void sp_krylov_destroy(sp_krylov *krylov)
     sp_system_destroy(krylov->system);
     spi_workspace_free(&krylov->work);
     spi_pool_free(&krylov->history.pool);
+    spi_past_free(&krylov->past);
     spi_pool_free(&krylov->pool);
 }
 
@@ -123,7 +124,7 @@ static sp_status query(const sp_krylov *krylov, const char *key, spi_fact *found
         {"backward_error", outcome->reading.quality.backward_error, NULL},
         {"error_estimate", spi_stated_error(&outcome->reading), NULL},
         {"inconsistency", outcome->inconsistency, NULL},
-        {"memory_bytes", (double)krylov->work.pool.bytes, NULL},
+        {"memory_bytes", (double)(krylov->work.pool.bytes + krylov->past.pool.bytes), NULL},
         {"solve_seconds", krylov->seconds, NULL},
     };
     return spi_query(&krylov->options, facts, SPI_COUNT(facts), key, found);

@@ -15,6 +15,7 @@ enum {
     SPI_KRYLOV_THREADS,
     SPI_KRYLOV_STOPPING,
 };
+enum { SPI_GUESS_ZERO, SPI_GUESS_GIVEN, SPI_GUESS_HISTORY };
 enum { SPI_STOPPING_ERROR, SPI_STOPPING_RESIDUAL };
 
 enum {
@@ -55,6 +56,7 @@ struct sp_krylov {
 
     spi_workspace work;
     spi_history history;
+    spi_past past;
     spi_outcome outcome;
     double seconds;
 };

@@ -34,8 +34,9 @@ static const spi_option option_table[] = {
          .help = "steps between restarts; 0 never restarts, nor does the default but under auto"},
     [SPI_KRYLOV_SIDE] = {"side", SPI_WORD, .words = {"right", "left"},
                          .help = "where the preconditioner goes: right or left"},
-    [SPI_KRYLOV_GUESS] = {"guess", SPI_WORD, .words = {"zero", "given"},
-                          .help = "zero, or given to start from x"},
+    [SPI_KRYLOV_GUESS] =
+        {"guess", SPI_WORD, .words = {"zero", "given", "history"},
+         .help = "zero, given to start from x, or history to start from the last few solutions"},
     [SPI_KRYLOV_INCONSISTENT] =
         {"inconsistent", SPI_WORD, .words = {"fail", "project"},
          .help = "fail, or project out the part of b that no solution can match"},

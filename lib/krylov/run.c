@@ -51,7 +51,9 @@ static sp_status task_of(sp_krylov *krylov, int flags, spi_task *task)
                    .stationary = method->traits & SPI_STATIONARY,
                    .flexible = method->traits & SPI_FLEXIBLE,
                    .left = option[SPI_KRYLOV_SIDE].word != 0,
-                   .has_guess = option[SPI_KRYLOV_GUESS].word != 0},
+                   .has_guess = option[SPI_KRYLOV_GUESS].word == SPI_GUESS_GIVEN,
+                   .past =
+                       option[SPI_KRYLOV_GUESS].word == SPI_GUESS_HISTORY ? &krylov->past : NULL},
         .history = &krylov->history};
     return spi_krylov_space(krylov, &task->problem.space);
 }

@@ -110,7 +110,7 @@ sp_status sp_krylov_tune(sp_krylov *krylov, const double *b)
 
     const spi_options options = krylov->options;
     const spi_spec spec = krylov->prec->wishes.spec;
-    krylov->options.value[SPI_KRYLOV_GUESS].word = 0;
+    krylov->options.value[SPI_KRYLOV_GUESS].word = SPI_GUESS_ZERO;
     krylov->prec->wishes_changed = true;
     const sp_status status = explore(&s);
     krylov->options = options;

@@ -17,19 +17,10 @@ void spi_failures_age(spi_failures *failures, bool same_task)
     failures->lifetime *= 2;
 }
 
-static bool are_same(const spi_spec *a, const spi_spec *b)
-{
-    bool same = a->recipe == b->recipe;
-    for (int row = 0; same && row < a->options.count; row++)
-        same = a->options.value[row].word == b->options.value[row].word &&
-               a->options.value[row].number == b->options.value[row].number;
-    return same;
-}
-
 static bool is_listed(const spi_failures *failures, const spi_spec *spec)
 {
     for (int k = 0; k < failures->count; k++)
-        if (are_same(&failures->spec[k], spec))
+        if (spi_spec_same(&failures->spec[k], spec))
             return true;
     return false;
 }

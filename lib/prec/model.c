@@ -29,6 +29,11 @@ static const double single_flops_per_second[] = {
 #define SOLID_STEPS 15
 #define FLAT_STEPS 60
 
+/* Factors of new values, for each entry, beside their arithmetic; and a set-up whose cost is not
+ * known, in steps. */
+#define REFILL_SECONDS 12e-9
+#define UNKNOWN_SETUP_STEPS 20
+
 static double flop_rate(const spi_request *request)
 {
     /* The ranks' processors may differ. */
@@ -56,6 +61,15 @@ double spi_model_factor_seconds(const spi_rung *rung)
     return rung->cost.flops / flop_rate(&rung->request) *
                (spi_spec_word(spec, SPI_PRECISION) == SPI_PRECISION_SINGLE ? 1 : 2) +
            spi_rung_peak(rung) / NEW_BYTES_PER_SECOND;
+}
+
+double spi_model_setup_steps(const spi_rung *rung)
+{
+    const double per_entry = spi_rung_tally(rung).levels > 0 ? HIERARCHY_SECONDS : REFILL_SECONDS;
+    if (rung->cost.apply_bytes == 0)
+        return UNKNOWN_SETUP_STEPS;
+    return (spi_model_factor_seconds(rung) + per_entry * rung->request.saddle->entries) /
+           spi_model_step_seconds(rung, 0);
 }
 
 sp_status spi_model_forecast(const spi_request *request, spi_forecast *forecast)

@@ -21,5 +21,7 @@ sp_status spi_sample_factors(const spi_request *request, double *flops);
 /* Of a method that has been analysed. `steps` says how long the Krylov basis is. */
 double spi_model_step_seconds(const spi_rung *rung, double steps);
 double spi_model_factor_seconds(const spi_rung *rung);
+/* How many steps cost as much as setting it up again for new values. */
+double spi_model_setup_steps(const spi_rung *rung);
 
 #endif

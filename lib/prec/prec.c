@@ -249,6 +249,7 @@ static sp_status query(const sp_prec *prec, const char *key, spi_fact *found)
         {"peak_bytes", spi_rung_peak(rung), NULL},
         {"analyses", (double)prec->cache.analyses, NULL},
         {"factorizations", (double)prec->factorizations, NULL},
+        {"reuses", (double)prec->reuses, NULL},
         {"applications", (double)prec->applications, NULL},
         {"inner_iterations", tally.steps, NULL},
         {"levels", tally.levels, NULL},

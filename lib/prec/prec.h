@@ -3,6 +3,7 @@
 #define SPI_PREC_H
 
 #include "prec/ladder.h"
+#include "prec/reuse.h"
 #include "system/system.h"
 
 /* A rung in hand, with the ladder that it is on and the request that the ladder answers. */
@@ -23,7 +24,9 @@ struct sp_prec {
     spi_attempt pending;  /* only analysed */
     bool wishes_changed;  /* since `pending` */
     spi_saddle *analysed; /* the latest whose pattern was */
-    int64_t factorizations, applications;
+    spi_reuse reuse;
+    bool reuses_by_default;
+    int64_t factorizations, reuses, applications;
     double analyse_seconds, factor_seconds;
 };
 
@@ -51,6 +54,11 @@ spi_patience spi_prec_patience(const sp_prec *prec);
 /* Moves auto to its next rung. If there is none to be had it stays where it is, for good. That is a
  * failure only if the set-up is lost, or on several ranks if they may no longer agree. */
 sp_status spi_prec_strengthen(sp_prec *prec, const char *why);
+
+/* Whether the set-up is that of an earlier matrix than `saddle`, and is the library's to renew. */
+bool spi_prec_is_stale(const sp_prec *prec, const spi_saddle *saddle);
+/* Sets it up for the system's present matrix, with the options that it has been set up with. */
+sp_status spi_prec_refresh(sp_prec *prec);
 
 /* For the plug-in, before the first set-up. Its `builder`, unless NULL, makes the rungs and
  * outlives them. It mostly solves rather than applies, so the trial of an approximation is

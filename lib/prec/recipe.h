@@ -29,6 +29,7 @@ enum {
     SPI_COARSE_SIZE,
     SPI_DROP_TOLERANCE,
     SPI_OLD_FACTORS,
+    SPI_REUSE,
     SPI_STAGE_INNER, /* one for each stage */
     SPI_SOLVES = SPI_STAGE_INNER + SPI_MAX_STAGES,
 };
@@ -38,6 +39,7 @@ enum { SPI_WORD_AUTO, SPI_WORD_ESTIMATE };
 enum { SPI_INNER_PREC_NONE, SPI_INNER_PREC_MULTIGRID };
 enum { SPI_SCALING_NONE, SPI_SCALING_DIAGONAL };
 enum { SPI_OLD_RELEASE, SPI_OLD_KEEP };
+enum { SPI_REUSE_NONE, SPI_REUSE_AUTO };
 enum { SPI_PRECISION_DOUBLE, SPI_PRECISION_SINGLE };
 
 /* A default is a multiple of a size of the matrix: a, a typical diagonal entry of A, and w, one of
@@ -92,6 +94,7 @@ void spi_spec_init(spi_spec *spec, const spi_recipe *recipe);
 sp_status spi_spec_parse(spi_spec *spec, const char *text);
 /* Refuses a value that the method does not take. */
 sp_status spi_spec_check_values(const spi_spec *spec);
+bool spi_spec_same(const spi_spec *a, const spi_spec *b);
 
 static inline int spi_spec_word(const spi_spec *spec, int row)
 {

@@ -6,13 +6,18 @@
 
 #include <string.h>
 
-static sp_status plan(sp_prec *prec)
+static int threads_of(const sp_prec *prec, const spi_request *wishes)
+{
+    const int threads = (int)spi_spec_number(&wishes->spec, SPI_THREADS);
+    return threads > 0 ? spi_threads(threads) : spi_system_threads(prec->system);
+}
+
+static sp_status plan(sp_prec *prec, const spi_request *wishes)
 {
     const double start = spi_seconds();
-    spi_attempt attempt = {.request = prec->wishes};
-    const int threads = (int)spi_spec_number(&prec->wishes.spec, SPI_THREADS);
+    spi_attempt attempt = {.request = *wishes};
     SPI_TRY(spi_system_saddle(prec->system, &attempt.request.saddle));
-    attempt.request.threads = threads > 0 ? spi_threads(threads) : spi_system_threads(prec->system);
+    attempt.request.threads = threads_of(prec, wishes);
     attempt.request.cache = &prec->cache;
     const spi_saddle *saddle = attempt.request.saddle;
     attempt.request.failures = attempt.request.spec.recipe->write ? NULL : &prec->failures;
@@ -55,6 +60,7 @@ static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
         spi_rung_destroy(*old);
         prec->active = attempt;
         prec->factorizations++;
+        spi_reuse_begin(&prec->reuse, attempt.rung, prec->applications);
     } else {
         char cause[SPI_MESSAGE_SIZE] = "";
         spi_append(cause, sizeof cause, "%s", sp_status_message());
@@ -73,22 +79,26 @@ static sp_status replace_active(sp_prec *prec, spi_attempt attempt)
     return status;
 }
 
+/* It holds on to no older one, whose memory the system could use. */
+static void note_analysed(sp_prec *prec, spi_saddle *saddle)
+{
+    spi_saddle_retain(saddle);
+    spi_saddle_release(prec->analysed);
+    prec->analysed = saddle;
+}
+
 static sp_status factor(sp_prec *prec)
 {
     SPI_HOLD_TRAPS;
     if (!prec->pending.rung || prec->wishes_changed ||
         prec->pending.request.saddle != prec->system->saddle)
-        SPI_TRY(plan(prec));
+        SPI_TRY(plan(prec, &prec->wishes));
     const double start = spi_seconds();
     const spi_attempt attempt = prec->pending;
     prec->pending.rung = NULL;
     /* The pattern stays analysed whether or not the factorization succeeds. */
-    spi_saddle *saddle = spi_saddle_retain(attempt.request.saddle);
-    const sp_status status = replace_active(prec, attempt);
-    spi_saddle_release(prec->analysed);
-    prec->analysed = saddle;
-    if (status != SP_STATUS_OK)
-        return status;
+    note_analysed(prec, attempt.request.saddle);
+    SPI_TRY(replace_active(prec, attempt));
     spi_cache_sweep(&prec->cache);
     prec->factor_seconds = spi_seconds() - start;
     return SP_STATUS_OK;
@@ -98,9 +108,8 @@ sp_status sp_prec_analyse(sp_prec *prec)
 {
     SPI_HOLD_TRAPS;
     SPI_REQUIRE(prec);
-    SPI_TRY(plan(prec));
-    spi_saddle_release(prec->analysed);
-    prec->analysed = spi_saddle_retain(prec->system->saddle);
+    SPI_TRY(plan(prec, &prec->wishes));
+    note_analysed(prec, prec->system->saddle);
     return SP_STATUS_OK;
 }
 
@@ -117,10 +126,59 @@ sp_status sp_prec_factor(sp_prec *prec)
     return factor(prec);
 }
 
+static bool reuses(const sp_prec *prec)
+{
+    const spi_spec *spec = &prec->active.request.spec;
+    return prec->active.rung && (spi_options_given(&spec->options, SPI_REUSE)
+                                     ? spi_spec_word(spec, SPI_REUSE) == SPI_REUSE_AUTO
+                                     : prec->reuses_by_default);
+}
+
+/* Whether the host asks for just what it has, but for the matrix. */
+static bool asks_the_same(const sp_prec *prec)
+{
+    const spi_request *now = &prec->wishes, *then = &prec->active.request;
+    const spi_host_inner a = now->host_inner, b = then->host_inner;
+    const spi_host_schur c = now->host_schur, d = then->host_schur;
+    return !prec->pending.rung && spi_spec_same(&now->spec, &then->spec) &&
+           threads_of(prec, now) == then->threads && a.setup == b.setup && a.solve == b.solve &&
+           a.release == b.release && a.context == b.context && a.flags == b.flags &&
+           c.solve == d.solve && c.solve_transpose == d.solve_transpose && c.context == d.context &&
+           c.flags == d.flags;
+}
+
 sp_status sp_prec_setup(sp_prec *prec)
 {
+    SPI_HOLD_TRAPS;
     SPI_REQUIRE(prec);
-    return factor(prec);
+    if (!reuses(prec) || !asks_the_same(prec))
+        return factor(prec);
+    const spi_renewal renewal =
+        spi_reuse_decide(&prec->reuse, prec->active.rung, prec->system->saddle, prec->applications);
+    if (renewal == SPI_REBUILD)
+        spi_cache_outdate(&prec->cache);
+    if (renewal != SPI_KEEP)
+        return factor(prec);
+    note_analysed(prec, prec->system->saddle);
+    prec->reuses++;
+    return SP_STATUS_OK;
+}
+
+bool spi_prec_is_stale(const sp_prec *prec, const spi_saddle *saddle)
+{
+    return reuses(prec) && saddle == prec->system->saddle && saddle != prec->active.request.saddle;
+}
+
+sp_status spi_prec_refresh(sp_prec *prec)
+{
+    spi_request wishes = prec->active.request;
+    const bool changed = prec->wishes_changed;
+    wishes.defers_trial = prec->wishes.defers_trial;
+    sp_status status = plan(prec, &wishes);
+    if (status == SP_STATUS_OK)
+        status = factor(prec);
+    prec->wishes_changed = changed;
+    return status;
 }
 
 /* It is infinite below factors that the host has not asked for, which come only after a failure. */

@@ -56,6 +56,9 @@ static const spi_option option_table[] = {
     [SPI_OLD_FACTORS] =
         {"old_factors", SPI_WORD, .words = {"release", "keep"},
          .help = "release them before a new set-up, or keep them until it has succeeded"},
+    [SPI_REUSE] = {"reuse", SPI_WORD, .words = {"none", "auto"},
+                   .help =
+                       "none, or auto to keep a set-up for later matrices while that is cheaper"},
     [SPI_STAGE_INNER] =
         {"stage0_inner", SPI_WORD, .words = {SPI_INNER_WORDS},
          .help = "the solver of the first matrix that apply solves with; auto is `inner`"},
@@ -105,6 +108,15 @@ sp_status spi_spec_check_values(const spi_spec *spec)
                         "no estimate of alpha is published for %s; give a number, or auto",
                         recipe->name);
     return SP_STATUS_OK;
+}
+
+bool spi_spec_same(const spi_spec *a, const spi_spec *b)
+{
+    bool same = a->recipe == b->recipe;
+    for (int row = 0; same && row < a->options.count; row++)
+        same = a->options.value[row].word == b->options.value[row].word &&
+               a->options.value[row].number == b->options.value[row].number;
+    return same;
 }
 
 void spi_spec_overlay(spi_spec *spec, const spi_spec *host)

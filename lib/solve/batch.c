@@ -1,6 +1,7 @@
 #include "solve/batch.h"
 
 #include "core/parallel.h"
+#include "sparse/bundle.h"
 
 /* The iteration ends when a step gains less than this for every vector that is still short. */
 #define CONTRACTION 0.1
@@ -12,37 +13,28 @@ bool spi_batch_suits(const spi_problem *problem)
            problem->prec->active.rung->batch == SPI_WIDE_BATCH;
 }
 
-/* One unknown of all the vectors, in the pairs that every processor's registers hold. */
-typedef double pair __attribute__((vector_size(2 * sizeof(double)), may_alias));
-enum { PAIRS = SPI_WIDE_BATCH / 2 };
-typedef double bundle[SPI_WIDE_BATCH];
+_Static_assert(SPI_WIDE_BATCH == SPI_BUNDLE, "a batch is multiplied as one bundle");
 
 typedef struct {
     const spi_saddle *saddle;
     int count, threads;
     spi_rule rule[SPI_WIDE_BATCH];
-    bundle *x;
+    spi_bundle *x;
     double *r;
 } batch;
 
 /* r = b - K x on some rows. */
 static void subtract_rows(const batch *w, int32_t first, int32_t end)
 {
-    const spi_csr k = *w->saddle->k;
+    const spi_csr k = *w->saddle->nonzeros;
     for (int32_t i = first; i < end; i++) {
-        pair product[PAIRS] = {{0}};
-        for (int64_t p = k.start[i]; p < k.start[i + 1]; p++) {
-            __builtin_prefetch(k.val + p + SPI_CSR_AHEAD);
-            __builtin_prefetch(k.col + p + SPI_CSR_AHEAD);
-            SPI_UNROLL(4)
-            for (int q = 0; q < PAIRS; q++)
-                product[q] += k.val[p] * ((const pair *)w->x[k.col[p]])[q];
-        }
+        spi_bundle product;
+        spi_bundle_product(&k, i, w->x, product);
         SPI_UNROLL(8)
         for (int v = 0; v < SPI_WIDE_BATCH; v++) {
             if (v >= w->count)
                 break;
-            w->r[(int64_t)v * k.rows + i] = w->rule[v].b[i] - product[v / 2][v % 2];
+            w->r[(int64_t)v * k.rows + i] = w->rule[v].b[i] - product[v];
         }
     }
 }
@@ -96,7 +88,7 @@ sp_status spi_batch_start(const spi_rule *rule, int count, int64_t stride, const
     const spi_problem *problem = rule->problem;
     const spi_saddle *saddle = problem->saddle;
     const int64_t n = problem->space.size, length = SPI_WIDE_BATCH * n;
-    batch w = {saddle, count, spi_threads_for(problem->space.threads, n), .x = (bundle *)room,
+    batch w = {saddle, count, spi_threads_for(problem->space.threads, n), .x = (spi_bundle *)room,
                .r = room + length};
     double *z = room + 2 * length, *solution = room + 3 * length, last[SPI_WIDE_BATCH];
     for (int v = 0; v < count; v++) {

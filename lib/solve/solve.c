@@ -37,13 +37,35 @@ static sp_status diagnose(solve *s)
                               &reading->singular);
 }
 
-/* A preconditioner that was kept from an earlier matrix is the host's own choice, and stays. */
+static bool is_stale(const spi_problem *problem)
+{
+    return spi_knows_entries(problem) && problem->prec &&
+           spi_prec_is_stale(problem->prec, problem->saddle);
+}
+
+/* Without reuse=auto, a preconditioner that was kept from an earlier matrix is the host's own
+ * choice, and stays. */
 static spi_patience patience_of(const spi_problem *problem)
 {
+    if (is_stale(problem))
+        return (spi_patience){spi_reuse_patience(&problem->prec->reuse),
+                              problem->prec->active.rung->starts_slowly};
     return spi_knows_entries(problem) && problem->prec &&
                    problem->prec->active.request.saddle == problem->saddle
                ? spi_prec_patience(problem->prec)
                : (spi_patience){0};
+}
+
+/* Nothing that was seen under the old set-up counts against the new one, its steps included. */
+static sp_status refresh(solve *s)
+{
+    spi_course_return_to_best(&s->course);
+    s->course.reading.singular = false;
+    s->course.target = 0;
+    s->it.renewed = true;
+    s->it.max_steps = s->it.steps + s->method->max_steps;
+    spi_reuse_note_failure(&s->problem->prec->reuse);
+    return spi_prec_refresh(s->problem->prec);
 }
 
 /* Iterates, and lets auto move to a stronger method for as long as that promises to help. */
@@ -59,6 +81,10 @@ static sp_status iterate(solve *s, bool from_zero)
         if (it->reason == SPI_CONVERGED)
             return SP_STATUS_OK;
         SPI_TRY(diagnose(s));
+        if (is_stale(s->problem) && !reading->round_off && !s->course.stopped) {
+            SPI_TRY(refresh(s));
+            continue;
+        }
         if (reading->round_off || reading->singular || s->course.stopped ||
             (it->steps >= it->max_steps && !renews_steps))
             return SP_STATUS_OK;
@@ -142,13 +168,36 @@ static sp_status start(solve *s, const double *first, const spi_head_start *head
     return SP_STATUS_OK;
 }
 
+/* Starts from the earlier solutions, if they help. */
+static sp_status recall(solve *s, spi_past *past, bool *found)
+{
+    double *r = spi_room(s->problem, SPI_RESIDUAL);
+    SPI_TRY(spi_past_guess(past, &s->rule, s->course.x, r, found));
+    if (!*found)
+        return SP_STATUS_OK;
+    s->it.known_residual = r;
+    /* A guess that passes takes no step that could show it. */
+    s->it.amplification = past->amplification;
+    s->it.renewed = true;
+    return SP_STATUS_OK;
+}
+
 static sp_status run(solve *s, double *solution, const spi_head_start *head, spi_reason *reason)
 {
     const spi_reading *reading = &s->course.reading;
     /* The solution of K x = 0 is 0, whatever the guess. */
     const double *guess = s->method->has_guess && s->rule.size > 0 ? solution : NULL;
-    bool still_zero;
-    SPI_TRY(start(s, head->x ? head->x : guess, head, &still_zero));
+    spi_past *past = s->method->past;
+    bool still_zero = false, recalled = false;
+    /* The iterates of a stationary method are the host's result, whatever the policy. */
+    if (s->method->stationary && s->method->has_max_steps && is_stale(s->problem))
+        SPI_TRY(spi_prec_refresh(s->problem->prec));
+    if (past)
+        SPI_TRY(spi_past_prepare(past, s->problem));
+    if (past && !head->x)
+        SPI_TRY(recall(s, past, &recalled));
+    if (!recalled)
+        SPI_TRY(start(s, head->x ? head->x : guess, head, &still_zero));
     SPI_TRY(iterate(s, still_zero));
     *reason = s->it.reason;
     if (*reason == SPI_STOPPED && !s->course.stopped)
@@ -157,6 +206,8 @@ static sp_status run(solve *s, double *solution, const spi_head_start *head, spi
     const bool keeps_last = s->method->stationary && s->it.reason == SPI_MAX_ITERATIONS;
     if (*reason != SPI_CONVERGED && !reading->round_off && !keeps_last)
         SPI_TRY(salvage(s, guess));
+    else if (past && !keeps_last && s->rule.size > 0)
+        spi_past_record(past, s->problem, s->course.x, s->it.amplification);
     spi_copy(s->it.space, s->course.x, solution);
     return SP_STATUS_OK;
 }

@@ -7,6 +7,7 @@
  *   rule.c       when x is good enough, and what is made of an inconsistent b
  *   verdict.c    the outcome in words
  *   batch.c      a head start for several right-hand sides
+ *   past.c       a head start from earlier solutions
  *   course.c     what an iteration makes of each residual
  *   solve.c      the whole */
 #ifndef SPI_SOLVE_H
@@ -14,6 +15,7 @@
 
 #include "solve/batch.h"
 #include "solve/course.h"
+#include "solve/past.h"
 #include "solve/verdict.h"
 
 /* How to iterate. */
@@ -27,6 +29,7 @@ typedef struct {
     bool flexible, left;
     bool stationary; /* its k-th iterate is what a host asks for with k steps */
     bool has_guess;
+    spi_past *past; /* or NULL */
 } spi_method;
 
 typedef struct {

@@ -11,7 +11,7 @@
     " ordering=auto ordering=amd ordering=dissection simd=auto simd=portable simd=avx2 "      \
     "simd=avx512"                                                                             \
     " old_factors=release old_factors=keep threads=auto threads=2 memory_limit=none "         \
-    "memory_limit=1G"
+    "memory_limit=1G reuse=none reuse=auto"
 #define METHOD_KEYS                                                            \
     INNER_KEYS " floor=auto floor=1e-6 stage0_inner=auto stage1_inner=static " \
                "stage2_inner=multigrid stage3_inner=cg"
@@ -22,8 +22,8 @@
 #define SCHUR                                                                             \
     " viscosity=auto viscosity=1 schur=auto schur=mass schur=simple schur=lsc schur=pcd " \
     "schur=host schur=weights"
-#define KRYLOV_KEYS                                                                \
-    " rtol=1e-6 atol=0 max_iterations=9 guess=zero guess=given inconsistent=fail " \
+#define KRYLOV_KEYS                                                                              \
+    " rtol=1e-6 atol=0 max_iterations=9 guess=zero guess=given guess=history inconsistent=fail " \
     "inconsistent=project stopping=error stopping=residual threads=auto threads=1"
 #define GMRES_KEYS KRYLOV_KEYS " restart=0 side=right side=left"
 
@@ -92,25 +92,16 @@ TEST(statistics)
     static const char *const of_system[] = {
         "size",    "velocities",   "pressures", "entries", "dirichlet_rows", "penalty_rows",
         "nullity", "memory_bytes", "dim",       "threads", "others"};
-    static const char *const of_prec[] = {"threads",
-                                          "floor",
-                                          "linear",
-                                          "definite",
-                                          "factor_entries",
-                                          "factor_flops",
-                                          "fill",
-                                          "memory_bytes",
-                                          "peak_bytes",
-                                          "analyses",
-                                          "factorizations",
-                                          "applications",
-                                          "inner_iterations",
-                                          "inner_capped",
-                                          "analyse_seconds",
-                                          "factor_seconds",
-                                          "numeric_seconds",
-                                          "levels",
-                                          "operator_complexity"};
+    static const char *const of_prec[] = {"threads",        "floor",
+                                          "linear",         "definite",
+                                          "factor_entries", "factor_flops",
+                                          "fill",           "memory_bytes",
+                                          "peak_bytes",     "analyses",
+                                          "factorizations", "applications",
+                                          "reuses",         "inner_iterations",
+                                          "inner_capped",   "analyse_seconds",
+                                          "factor_seconds", "numeric_seconds",
+                                          "levels",         "operator_complexity"};
     static const char *const of_krylov[] = {
         "threads",       "converged",    "iterations",    "residual",       "scaled_residual",
         "inconsistency", "memory_bytes", "solve_seconds", "backward_error", "error_estimate"};

@@ -6,7 +6,7 @@
 
 #include <SuiteSparse_config.h>
 
-static _Atomic long calls, live, doomed = -1;
+static _Atomic long calls, live, large, doomed = -1;
 static bool exhausted; /* every allocation from the doomed one on fails */
 
 static bool granted(void)
@@ -22,6 +22,7 @@ void *__wrap_spi_memory_acquire(size_t *bytes, bool *zeroed)
 {
     void *memory = granted() ? __real_spi_memory_acquire(bytes, zeroed) : NULL;
     live += memory != NULL;
+    large += *bytes >= 100000;
     return memory;
 }
 
@@ -99,6 +100,39 @@ static void solve_twice(const problem *p, const char *spec, double *x)
     if (failed)
         OK(sp_prec_setup(prec));
     TWICE(sp_krylov_solve(krylov, p->rhs, x));
+    sp_krylov_destroy(krylov);
+    sp_prec_destroy(prec);
+    sp_system_destroy(system);
+}
+
+/* In each form, and with a matrix that the old set-up does not suit. */
+static void take_steps(const problem *p, const char *spec, double *x)
+{
+    const int32_t n = p->k.rows;
+    double *value = TEMPORARY(double, p->k.start[n]);
+    sp_system *system;
+    sp_prec *prec;
+    sp_krylov *krylov;
+    TWICE(sp_system_create(&system));
+    TWICE(sp_prec_create(system, spec, &prec));
+    TWICE(sp_krylov_create(system, prec, "guess=history", &krylov));
+    for (int step = 0; step < 5; step++) {
+        for (int32_t q = 0; q < p->k.start[n]; q++)
+            value[q] = p->k.val[q] * (step < 4 ? 1 + 0.01 * step : 10);
+        if (step % 2 == 0)
+            TWICE(sp_system_set_csr(system, SP_BLOCK_K, n, n, p->k.start, p->k.col, value, 0));
+        else if (step == 1)
+            TWICE(sp_system_set_csc(system, SP_BLOCK_K, n, n, p->k.start, p->k.col, value, 0));
+        else
+            TWICE(sp_system_begin_elements(system, SP_BLOCK_K, n, n));
+        for (int32_t i = 0; step == 3 && i < n; i++)
+            TWICE(sp_system_add_element(system, SP_BLOCK_K, 1, &i,
+                                        p->k.start[i + 1] - p->k.start[i], p->k.col + p->k.start[i],
+                                        value + p->k.start[i], 0));
+        TWICE(sp_system_assemble(system));
+        TWICE(sp_prec_setup(prec));
+        TWICE(sp_krylov_solve(krylov, p->rhs, x));
+    }
     sp_krylov_destroy(krylov);
     sp_prec_destroy(prec);
     sp_system_destroy(system);
@@ -187,6 +221,25 @@ TEST(files_forms_and_spectra)
     remove(path);
 }
 
+TEST(the_steps_of_a_simulation)
+{
+    fail_each(take_steps, "stokes grid=4", "auto reuse=auto");
+}
+
+TEST(later_matrices_take_no_new_pages)
+{
+    const problem *p = generated("cavity grid=96");
+    sp_system *system = system_of(p);
+    long before = 0;
+    for (int step = 0; step < 6; step++) {
+        before = large;
+        OK(sp_system_set_csr(system, SP_BLOCK_K, p->k.rows, p->k.cols, p->k.start, p->k.col,
+                             p->k.val, 0));
+        OK(sp_system_assemble(system));
+    }
+    assert_true(before > 0 && large == before);
+}
+
 TEST(a_long_sequence_does_not_grow)
 {
     const problem *p = generated("cavity grid=8");
@@ -195,12 +248,13 @@ TEST(a_long_sequence_does_not_grow)
     sp_krylov *krylov = krylov_of(system, prec, NULL);
     double *x = TEMPORARY(double, p->k.rows);
     long settled = 0;
+    /* The second matrix shares its pattern, and the third the second one's memory. */
     for (int step = 0; step < 20; step++) {
         p->k.val[p->k.start[10] + 1] *= 1.01;
         OK(problem_load(p, system));
         OK(sp_prec_setup(prec));
         OK(sp_krylov_solve(krylov, p->rhs, x));
-        settled = step == 0 ? live : settled;
+        settled = step < 2 ? live : settled;
         assert_int_equal(live, settled);
     }
 }
@@ -234,4 +288,5 @@ TEST(kept_factors_survive_when_memory_runs_out_for_good)
 
 RUN_TESTS(CASE(kept_factors_survive_when_memory_runs_out_for_good), CASE(the_static_solver),
           CASE(multigrid), CASE(the_other_inner_solvers), CASE(files_forms_and_spectra),
+          CASE(the_steps_of_a_simulation), CASE(later_matrices_take_no_new_pages),
           CASE(a_long_sequence_does_not_grow))

@@ -266,6 +266,22 @@ known_flow brick_flow(bricks options)
     return f;
 }
 
+known_flow flow_at(bricks options, double time)
+{
+    options.wind *= 1 + sin(time) / 2;
+    known_flow f = brick_flow(options);
+    for (int32_t i = 0; i < f.k.rows; i++)
+        f.x[i] *= 1 + sin(time * (1 + 2.0 * i / f.k.rows)) / 2;
+    f.b = product(&f.k, f.x);
+    return f;
+}
+
+void load_flow(sp_system *system, known_flow f)
+{
+    OK(sp_system_set_csr(system, SP_BLOCK_K, f.k.rows, f.k.cols, f.k.start, f.k.col, f.k.val, 0));
+    OK(sp_system_assemble(system));
+}
+
 known_flow flow_permuted(known_flow f, const int32_t *place)
 {
     const int32_t n = f.k.rows;
@@ -292,12 +308,11 @@ sp_system *system_of_flow(known_flow f, bool with_fields)
     int32_t role[] = {SP_ROLE_VELOCITY, SP_ROLE_VELOCITY, SP_ROLE_VELOCITY, SP_ROLE_OTHER,
                       SP_ROLE_OTHER};
     role[f.dim] = SP_ROLE_CONSTRAINT;
-    OK(sp_system_set_csr(system, SP_BLOCK_K, f.k.rows, f.k.cols, f.k.start, f.k.col, f.k.val, 0));
     if (with_fields) {
         OK(sp_system_set_fields(system, f.k.rows, f.field));
         OK(sp_system_set_roles(system, f.dim + 2, role));
     }
-    OK(sp_system_assemble(system));
+    load_flow(system, f);
     return system;
 }
 

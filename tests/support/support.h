@@ -160,6 +160,10 @@ typedef struct {
 } known_flow;
 
 known_flow brick_flow(bricks options);
+/* The same at a time: the wind swells and ebbs, and waves of many lengths run through x. */
+known_flow flow_at(bricks options, double time);
+/* Sets the matrix, and assembles. */
+void load_flow(sp_system *system, known_flow f);
 /* Unknown i becomes number place[i]. */
 known_flow flow_permuted(known_flow f, const int32_t *place);
 sp_system *system_of_flow(known_flow f, bool with_fields);

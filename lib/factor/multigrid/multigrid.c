@@ -55,6 +55,7 @@ static sp_status find_hierarchy(spi_multigrid *self)
     self->hierarchy = spi_object_new(sizeof *self->hierarchy);
     if (!self->hierarchy)
         return spi_out_of_memory();
+    self->hierarchy->base.has_values = true;
     const sp_status status = spi_hierarchy_build(self);
     spi_pool_free(&self->scratch);
     if (status == SP_STATUS_OK)
