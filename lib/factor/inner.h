@@ -50,7 +50,10 @@ typedef struct {
     int threads;
     bool single;
     bool perturbs; /* the static solver replaces a vanishing pivot */
-    bool scaled;   /* an iterative solver works on the equilibrated stage */
+    /* It raises a few smaller pivots of pressures to this size, and fails early if they are many.
+     */
+    double least_pivot;
+    bool scaled; /* an iterative solver works on the equilibrated stage */
     spi_ordering ordering;
     spi_simd simd;
     double rtol;

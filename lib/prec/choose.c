@@ -52,6 +52,7 @@ static sp_status overlay(const char *text, const spi_spec *host, spi_spec *spec)
 {
     SPI_TRY(spi_spec_parse(spec, text));
     spi_spec_overlay(spec, host);
+    spec->tries_less_shift = text == in_single && spi_spec_word(spec, SPI_BETA) < 0;
     return SP_STATUS_OK;
 }
 
@@ -64,6 +65,7 @@ sp_status spi_ladder_cheapest_splitting(const spi_spec *host, spi_spec *spec)
 {
     SPI_TRY(overlay(in_single, host, spec));
     spec->options.value[SPI_INNER].word = SPI_INNER_STATIC;
+    spec->tries_less_shift = false;
     return SP_STATUS_OK;
 }
 

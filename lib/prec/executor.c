@@ -10,6 +10,7 @@
 #define DOUBTFUL_DOUBLE 1e-10
 #define DOUBTFUL_SINGLE 1e-2
 #define USELESS 0.3
+#define LESS_SHIFT 0.01
 
 /* Where unknown i of K lies when it is taken from the registers of `step`. */
 static int64_t slot_of(const spi_executor *executor, const spi_step *step, int32_t i)
@@ -257,6 +258,28 @@ static sp_status factor_with_floor(spi_executor *executor, const spi_bound_step 
     return inner->backend->factor(inner);
 }
 
+/* Single precision needs its shift only for a pressure that is eliminated before enough of its
+ * velocities, as those of cells are, and has the shift for a pivot. That shows within the first few
+ * fronts. Without such pivots the shift only costs steps: one for each smooth pressure that a short
+ * time step or a long channel leaves nearly free. */
+static sp_status factor_with_less_shift(spi_executor *executor, const spi_bound_step *bound)
+{
+    spi_inner *inner = bound->inner;
+    double *beta = &executor->rung.spec.options.value[SPI_BETA].number,
+           *shift = bound->built->shift;
+    for (int32_t q = 0; q < bound->size; q++)
+        shift[q] *= LESS_SHIFT;
+    inner->settings.least_pivot = *beta;
+    const sp_status status = inner->backend->factor(inner);
+    inner->settings.least_pivot = 0;
+    *beta *= status == SP_STATUS_OK ? LESS_SHIFT : 1;
+    if (status != SP_STATUS_SINGULAR)
+        return status;
+    for (int32_t q = 0; q < bound->size; q++)
+        shift[q] /= LESS_SHIFT;
+    return inner->backend->factor(inner);
+}
+
 static sp_status check_accuracy(const spi_executor *executor, spi_inner *inner)
 {
     const double doubtful = inner->settings.single ? DOUBTFUL_SINGLE : DOUBTFUL_DOUBLE;
@@ -282,7 +305,8 @@ static sp_status factor(spi_rung *rung, bool probe)
             continue;
         const double start = spi_seconds();
         bound->inner->spare_bytes = fmax(0, spare_bytes) / executor->stages;
-        SPI_TRY(factor_with_floor(executor, bound));
+        const bool less = rung->spec.tries_less_shift && bound->inner->backend == &spi_inner_static;
+        SPI_TRY((less ? factor_with_less_shift : factor_with_floor)(executor, bound));
         executor->rung.numeric_seconds += spi_seconds() - start;
         if (probe && bound->inner->backend == &spi_inner_static)
             SPI_TRY(check_accuracy(executor, bound->inner));

@@ -88,6 +88,7 @@ const char *spi_recipe_name(int index);
 typedef struct {
     const spi_recipe *recipe;
     spi_options options;
+    bool tries_less_shift; /* as `auto` does in single precision; see the executor */
 } spi_spec;
 
 void spi_spec_init(spi_spec *spec, const spi_recipe *recipe);

@@ -82,7 +82,7 @@ void spi_spec_init(spi_spec *spec, const spi_recipe *recipe)
     for (int row = 0; row < SPI_PARAMETERS; row++)
         if (recipe->parameter[row].unit != SPI_ABSENT)
             allowed |= SPI_BIT(row);
-    spec->recipe = recipe;
+    *spec = (spi_spec){recipe};
     spi_options_init(&spec->options, option_table, SPI_COUNT(option_table), allowed, recipe->name);
 }
 

@@ -201,7 +201,26 @@ TEST(poor_factors_give_way_to_double_and_then_to_a_shift)
     }
 }
 
-RUN_TESTS(CASE(ifiss), CASE(freefem_with_and_without_penalties), CASE(public_matrices),
+TEST(single_precision_has_no_more_shift_than_its_pivots_need)
+{
+    for (brick_pressure pressure = CONTINUOUS; pressure <= LINEAR; pressure++) {
+        const known_flow f = brick_flow(
+            (bricks){2, {200, 6}, pressure, .squeeze = {1, 33}, .wind = 10, .inertia = 1e7});
+        sp_system *system = system_of_flow(f, true);
+        sp_prec *prec = prec_of(system, "auto");
+        sp_krylov *krylov = krylov_of(system, prec, NULL);
+        double *x = TEMPORARY(double, f.k.rows);
+        OK(sp_krylov_solve(krylov, f.b, x));
+        assert_true(flow_error(f, x) < 1e-5);
+        assert_string_equal(prec_text(prec, "precision"), "single");
+        assert_true((prec_number(prec, "beta") < 1e-6) == (pressure == CONTINUOUS));
+        if (pressure == CONTINUOUS)
+            assert_in_range(krylov_number(krylov, "iterations"), 1, 3);
+    }
+}
+
+RUN_TESTS(CASE(single_precision_has_no_more_shift_than_its_pivots_need), CASE(ifiss),
+          CASE(freefem_with_and_without_penalties), CASE(public_matrices),
           CASE(three_dimensions_avoid_factoring_unless_many_solves_share_it),
           CASE(an_iteration_that_crawls_gives_way),
           CASE(a_method_that_was_left_is_not_tried_at_every_set_up),

@@ -71,9 +71,11 @@ typedef struct {
     const spi_symbolic *symbolic;
     spi_schedule schedule;
     int sides;
-    void *factor[2];       /* equal if there is one side */
-    double *inverse_pivot; /* 0 marks a pivot that was zero or not finite */
-    double *condensed;     /* what the others add to an open last front */
+    void *factor[2]; /* equal if there is one side */
+    /* 0 marks a pivot that was zero or not finite. Until it is found, this is what takes the place
+     * of any smaller one. */
+    double *inverse_pivot;
+    double *condensed; /* what the others add to an open last front */
     bool perturbs;
     bool streaming; /* the sweeps are to keep the factors out of the caches */
 } spi_numeric;

@@ -3,6 +3,8 @@
 #include "factor/static/condense.h"
 #include "factor/static/numeric.h"
 
+#include <math.h>
+
 #include "core/parallel.h"
 #include "core/platform.h"
 
@@ -16,6 +18,8 @@ extern const spi_kernels spi_kernels_avx512_float, spi_kernels_avx512_double;
 
 /* Below this many entries in a factor, one thread is quicker than two. */
 #define THREADED_FROM 50000
+/* One pivot in so many may be raised. */
+#define RARE_PIVOT 10000
 
 typedef struct {
     spi_inner base;
@@ -159,19 +163,45 @@ static sp_status allocate(static_inner *self)
     return spi_pool_status(pool);
 }
 
+/* Of the pivots first..end, once they are found. */
+static int32_t raised_pivots(const static_inner *self, int32_t first, int32_t end)
+{
+    const double least = self->base.settings.least_pivot;
+    int32_t count = 0;
+    for (int32_t q = first; least > 0 && q < end; q++)
+        count += self->base.stage.is_pressure[self->symbolic->order[q]] &&
+                 fabs(self->numeric.inverse_pivot[q]) * least > 0.99;
+    return count;
+}
+
+/* Returns false as soon as too many pivots have been raised. */
+static bool factor_lane(const static_inner *self, int lane, void *arena, int32_t *place)
+{
+    const spi_schedule *schedule = &self->numeric.schedule;
+    const int32_t *first = self->symbolic->first;
+    int32_t allowed = self->symbolic->size / RARE_PIVOT;
+    for (int32_t k = schedule->lane_start[lane]; allowed >= 0 && k < schedule->lane_start[lane + 1];
+         k++) {
+        const int32_t s = schedule->front[k];
+        self->kernels->factor_front(&self->numeric, s, arena, (spi_team){0, 1, place});
+        allowed -= raised_pivots(self, first[s], first[s + 1]);
+    }
+    return allowed >= 0;
+}
+
 /* What each thread of the team runs. */
-static void factor_fronts(const static_inner *self, void *arena, int32_t *places, int rank,
-                          int size)
+static void factor_fronts(const static_inner *self, void *arena, int32_t *places, bool *finished,
+                          int rank, int size)
 {
     const spi_schedule *schedule = &self->numeric.schedule;
     const spi_float_mode host = spi_float_enter();
     const spi_team team = {rank, size, places + rank * place_size(self)};
     for (int lane = team.rank; lane < schedule->lanes; lane += team.size)
-        for (int32_t k = schedule->lane_start[lane]; k < schedule->lane_start[lane + 1]; k++)
-            self->kernels->factor_front(&self->numeric, schedule->front[k], arena,
-                                        (spi_team){0, 1, team.place});
+        finished[lane] = factor_lane(self, lane, arena, team.place);
     spi_barrier(size);
-    for (int32_t k = schedule->lane_start[schedule->lanes]; k < self->symbolic->fronts; k++)
+    const bool goes_on = !memchr(finished, false, (size_t)schedule->lanes);
+    for (int32_t k = schedule->lane_start[schedule->lanes]; goes_on && k < self->symbolic->fronts;
+         k++)
         self->kernels->factor_front(&self->numeric, schedule->front[k], arena, team);
     spi_float_leave(host);
 }
@@ -190,14 +220,23 @@ static sp_status factor(spi_inner *inner)
     int32_t *places = SPI_NEW(&scratch, int32_t, lanes * place_size(self));
     SPI_TRY(spi_pool_status(&scratch));
 
+    for (int32_t q = 0; q < self->symbolic->size; q++)
+        numeric->inverse_pivot[q] =
+            inner->settings.least_pivot > 0 && inner->stage.is_pressure[self->symbolic->order[q]]
+                ? -inner->settings.least_pivot
+                : 0;
+    bool finished[SPI_MAX_THREADS];
     const int threads = spi_threads_now(lanes);
     if (threads > 1) {
         SPI_OMP(parallel num_threads(threads))
-        factor_fronts(self, arena, places, spi_thread_rank(), spi_team_size());
+        factor_fronts(self, arena, places, finished, spi_thread_rank(), spi_team_size());
     } else {
-        factor_fronts(self, arena, places, 0, 1);
+        factor_fronts(self, arena, places, finished, 0, 1);
     }
 
+    if (memchr(finished, false, (size_t)lanes))
+        return SPI_FAIL(SP_STATUS_SINGULAR,
+                        "many pivots of the static factorization are too small");
     for (int32_t q = 0; q < self->symbolic->size; q++)
         if (numeric->inverse_pivot[q] == 0)
             return SPI_FAIL(SP_STATUS_SINGULAR,

@@ -74,6 +74,9 @@ static void factor_square(const front *f, int32_t d, int count)
     vec *lower = panel_strip(f, 0, d) + (int64_t)d * WIDTH,
         *upper = panel_strip(f, 1, d) + (int64_t)d * WIDTH;
     for (int j = 0; j < count; j++) {
+        const double least = f->inverse_pivot[d * WIDTH + j];
+        if (fabs((double)lower[j][j]) < fabs(least))
+            lower[j][j] = (real)least;
         if (f->perturbs && fabs((double)lower[j][j]) < VANISHING_PIVOT)
             lower[j][j] = (real)PERTURBED_PIVOT;
         const real pivot = lower[j][j];
