@@ -38,6 +38,7 @@ foreach isa, isa_args : instruction_sets
   kernels = static_library('block-kernels-' + isa,
     'factor/multigrid/eliminate.c',
     'factor/multigrid/kernels.c',
+    'sparse/bundle.c',
     c_args: [library_args, isa_args, kernel_args, '-DSPI_ISA=' + isa],
     include_directories: [public_include, private_include],
     gnu_symbol_visibility: 'hidden',

@@ -49,6 +49,7 @@ names = [
   'prec/auto', 'prec/conformance', 'prec/heuristics', 'prec/parameters', 'prec/reference', 'prec/sequence',
   'krylov/accuracy', 'krylov/failure', 'krylov/krylov', 'krylov/policy',
   'system/refill',
+  'krylov/history',
   'analysis/theorems', 'io/market',
   'examples/generators', 'abi/keys']
 # These start programs, or watch the process through /proc.

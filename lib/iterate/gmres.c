@@ -26,11 +26,13 @@ static sp_status extend(spi_iteration *it, int64_t j)
     if (!keeps(it, j))
         SPI_TRY(spi_workspace_vectors(work, 3));
     double *z = keeps(it, j) ? work->kept[j] : work->vector[2];
-    if (it->weight) {
-        spi_unweigh(it->space, it->weight, v, t);
-        v = t;
+    if (j == 0 && it->known_correction && keeps(it, j)) {
+        spi_update(it->space, 1 / work->g[0], it->known_correction, 0, z);
+    } else {
+        if (it->weight)
+            spi_unweigh(it->space, it->weight, v, t);
+        SPI_TRY(spi_iteration_precondition(it, it->weight ? t : v, z));
     }
-    SPI_TRY(spi_iteration_precondition(it, v, z));
     SPI_TRY(it->multiply(it->context, z, w));
     spi_weigh(it->space, it->weight, w, w);
     return SP_STATUS_OK;
@@ -75,13 +77,15 @@ static sp_status correct(spi_iteration *it, int64_t count, double *x)
     double *y = work->y;
     spi_copy((spi_space){count, 1}, work->g, y);
     substitute_back(work, count);
-    if (it->left || count == 0 || keeps(it, count - 1)) {
-        spi_combine(it->space, count, it->left ? work->basis : work->kept, 1, y, x);
+    int64_t kept = it->left ? count : 0;
+    while (kept < count && keeps(it, kept))
+        kept++;
+    spi_combine(it->space, kept, it->left ? work->basis : work->kept, 1, y, x);
+    if (kept == count)
         return SP_STATUS_OK;
-    }
     double *t = work->vector[1], *z = work->vector[2];
     spi_clear(it->space, t);
-    spi_combine(it->space, count, work->basis, 1, y, t);
+    spi_combine(it->space, count - kept, work->basis + kept, 1, y + kept, t);
     spi_unweigh(it->space, it->weight, t, t);
     SPI_TRY(spi_iteration_precondition(it, t, z));
     spi_update(it->space, 1, z, 1, x);

@@ -59,7 +59,7 @@ sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_z
         spi_copy(it->space, from_zero ? b : it->known_residual, r);
     else
         SPI_TRY(spi_iteration_residual(it, b, x, r));
-    it->known_residual = NULL;
+    it->known_residual = it->known_correction = NULL;
     it->stop = it->diverged = it->broke_down = it->claimed = false;
     SPI_TRY(it->judge(it->judge_context, it->steps, r, true, &excess, &it->stop));
     it->first_excess = best = excess;
@@ -70,6 +70,7 @@ sp_status spi_iterate(spi_iteration *it, const double *b, double *x, bool from_z
         if (it->purge && it->steps > 0)
             it->purge(it->context, r);
         SPI_TRY(it->cycle(it, b, x, r));
+        it->known_correction = NULL;
         if (it->polish)
             it->polish(it->context, b, x);
         SPI_TRY(spi_iteration_residual(it, b, x, r));

@@ -50,6 +50,8 @@ struct spi_iteration {
     void (*purge)(void *context, double *r);
     const double *weight;         /* GMRES and BiCGStab minimise |weight .* r|; or NULL */
     const double *known_residual; /* of the x that the next run starts from; or NULL */
+    /* The judge may leave inverse(P) r of a recomputed r here, for the next step; or NULL. */
+    const double *known_correction;
     int64_t max_steps, restart;
     bool restarts_early; /* GMRES may, for as long as it converges briskly */
     bool flexible, left;

@@ -27,15 +27,14 @@ typedef struct {
 static void subtract_rows(const batch *w, int32_t first, int32_t end)
 {
     const spi_csr k = *w->saddle->nonzeros;
-    for (int32_t i = first; i < end; i++) {
-        spi_bundle product;
-        spi_bundle_product(&k, i, w->x, product);
-        SPI_UNROLL(8)
-        for (int v = 0; v < SPI_WIDE_BATCH; v++) {
-            if (v >= w->count)
-                break;
-            w->r[(int64_t)v * k.rows + i] = w->rule[v].b[i] - product[v];
-        }
+    spi_bundle_kernel *multiply = spi_bundle_multiply(spi_problem_simd(w->rule[0].problem));
+    spi_bundle product[SPI_BUNDLE_ROWS];
+    for (int32_t from = first; from < end; from += SPI_BUNDLE_ROWS) {
+        const int32_t count = SPI_MIN(SPI_BUNDLE_ROWS, end - from);
+        multiply(&k, from, count, w->x, product);
+        for (int v = 0; v < w->count; v++)
+            for (int32_t i = from; i < from + count; i++)
+                w->r[(int64_t)v * k.rows + i] = w->rule[v].b[i] - product[i - from][v];
     }
 }
 

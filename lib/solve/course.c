@@ -83,8 +83,11 @@ static sp_status review(spi_course *course, const double *r, bool *ends)
     const spi_reading *reading = &course->reading;
     spi_iteration *it = course->it;
     const bool looks = reading->residual_met || it->claimed || it->broke_down || it->stop;
-    if (looks)
+    if (looks) {
         SPI_TRY(measure(course, r));
+        it->known_correction =
+            isfinite(reading->residual) ? spi_correction_left(rule->problem) : NULL;
+    }
     if (reading->residual_met && reading->excess > 1) {
         aim_lower(course, r, reading->excess);
     } else if (looks && !reading->residual_met && rule->problem->saddle) {

@@ -96,31 +96,43 @@ static sp_status multiply_each(const survey *s, double *x, double *y)
     return SP_STATUS_OK;
 }
 
-static void sum_rows(const survey *s, int64_t first, int64_t end, moments *result)
+/* For the rows from `first` on, whose images it overwrites. */
+static void add_rows(const survey *s, int64_t first, int32_t count, spi_bundle *y, moments *sum)
+{
+    const double *plain = s->rule->weights.plain, unit = 1 / s->rule->size;
+    for (int64_t k = 0, i = first; k < count; k++, i++) {
+        y[k][LIFT] = s->rule->b[i] - y[k][LIFT];
+        const double residual = y[k][LIFT] * unit * (plain ? plain[i] : 1),
+                     weight = s->unit * (s->weight ? s->weight[i] : 1);
+        sum->plain += residual * residual;
+        for (int a = 0; a < SPI_BUNDLE; a++)
+            y[k][a] *= weight;
+    }
+    SPI_UNROLL(8)
+    for (int a = 0; a < SPI_BUNDLE; a++) {
+        spi_bundle row = {0};
+        for (int32_t k = 0; k < count; k++)
+            for (int c = 0; c <= (a | 1); c++)
+                row[c] += y[k][a] * y[k][c];
+        for (int c = 0; c <= a; c++)
+            sum->gram[a][c] += row[c];
+    }
+}
+
+static moments sum_rows(const survey *s, int64_t first, int64_t end)
 {
     const spi_problem *problem = s->rule->problem;
-    const double *plain = s->rule->weights.plain;
-    const spi_csr k = s->image ? (spi_csr){0} : *problem->saddle->nonzeros;
-    const int64_t offset = first_owned(problem);
+    spi_bundle_kernel *multiply = spi_bundle_multiply(spi_problem_simd(problem));
+    spi_bundle y[SPI_BUNDLE_ROWS];
     moments sum = {0};
-    for (int64_t i = first; i < end; i++) {
-        spi_bundle y;
-        if (s->image)
-            memcpy(y, s->image[i], sizeof y);
-        else
-            spi_bundle_product(&k, (int32_t)(offset + i), s->past->difference, y);
-        y[LIFT] = s->rule->b[i] - y[LIFT];
-        const double residual = y[LIFT] * (plain ? plain[i] : 1) / s->rule->size,
-                     weight = s->unit * (s->weight ? s->weight[i] : 1);
-        sum.plain += residual * residual;
-        for (int a = 0; a < SPI_BUNDLE; a++)
-            y[a] *= weight;
-        SPI_UNROLL(8)
-        for (int a = 0; a < SPI_BUNDLE; a++)
-            for (int c = 0; c <= (a | 1); c++)
-                sum.gram[a][c] += y[a] * y[c];
+    for (int64_t i = first; i < end; i += SPI_BUNDLE_ROWS) {
+        const int32_t count = (int32_t)SPI_MIN(SPI_BUNDLE_ROWS, end - i);
+        if (!s->image)
+            multiply(problem->saddle->nonzeros, (int32_t)(first_owned(problem) + i), count,
+                     s->past->difference, y);
+        add_rows(s, i, count, s->image ? s->image + i : y, &sum);
     }
-    *result = sum;
+    return sum;
 }
 
 static sp_status sum_moments(survey *s, bool by_entries, double *x, double *y, moments *total)
@@ -135,8 +147,8 @@ static sp_status sum_moments(survey *s, bool by_entries, double *x, double *y, m
         SPI_TRY(multiply_each(s, x, y));
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++)
-        sum_rows(s, spi_part(space.size, part, parts), spi_part(space.size, part + 1, parts),
-                 &of_part[part]);
+        of_part[part] =
+            sum_rows(s, spi_part(space.size, part, parts), spi_part(space.size, part + 1, parts));
     *total = (moments){0};
     for (int part = 0; part < parts; part++) {
         total->plain += of_part[part].plain;

@@ -46,6 +46,13 @@ static inline bool spi_is_automatic(const spi_problem *problem)
     return problem->saddle && problem->prec && spi_prec_is_auto(problem->prec);
 }
 
+/* The widest instructions that the host allows. */
+static inline spi_simd spi_problem_simd(const spi_problem *problem)
+{
+    return problem->prec ? (spi_simd)spi_spec_word(&problem->prec->active.request.spec, SPI_SIMD)
+                         : SPI_SIMD_AUTO;
+}
+
 /* Sets `rows`, and provides the vectors above. */
 sp_status spi_problem_prepare(spi_problem *problem);
 sp_status spi_problem_multiply(const spi_problem *problem, const double *x, double *y);

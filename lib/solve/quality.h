@@ -41,4 +41,10 @@ sp_status spi_measure_quality(const spi_problem *problem, const spi_weights *wei
                               spi_limits limits, const double *b, const spi_candidate *candidate,
                               spi_quality *quality);
 
+/* inverse(P) r, less null vectors, where that has left it; or NULL if it leaves something else. */
+static inline const double *spi_correction_left(const spi_problem *problem)
+{
+    return spi_is_automatic(problem) && !problem->transpose ? spi_room(problem, SPI_ROOM_A) : NULL;
+}
+
 #endif

@@ -7,22 +7,27 @@
 
 #define SPI_BUNDLE 8
 
-/* One unknown of all the vectors, and the pairs of those that every processor's registers hold. */
-typedef double spi_bundle[SPI_BUNDLE] __attribute__((aligned(2 * sizeof(double))));
-typedef double spi_pair __attribute__((vector_size(2 * sizeof(double)), may_alias));
+/* One unknown of all the vectors. */
+typedef double spi_bundle[SPI_BUNDLE];
 
-/* y = row i of a, times x. */
-SPI_INLINE void spi_bundle_product(const spi_csr *a, int32_t i, spi_bundle *x, spi_bundle y)
+/* The rows that a caller takes at a time, so that their products stay in the cache. */
+#define SPI_BUNDLE_ROWS 64
+
+/* y[0..count) = the rows of a from `first` on, times x. */
+typedef void spi_bundle_kernel(const spi_csr *a, int32_t first, int32_t count, spi_bundle *x,
+                               spi_bundle *y);
+spi_bundle_kernel spi_bundle_multiply_portable, spi_bundle_multiply_avx2,
+    spi_bundle_multiply_avx512;
+
+static inline spi_bundle_kernel *spi_bundle_multiply(spi_simd most)
 {
-    spi_pair sum[SPI_BUNDLE / 2] = {{0}};
-    for (int64_t p = a->start[i]; p < a->start[i + 1]; p++) {
-        __builtin_prefetch(a->val + p + SPI_CSR_AHEAD);
-        __builtin_prefetch(a->col + p + SPI_CSR_AHEAD);
-        SPI_UNROLL(4)
-        for (int q = 0; q < SPI_BUNDLE / 2; q++)
-            sum[q] += a->val[p] * ((const spi_pair *)x[a->col[p]])[q];
-    }
-    memcpy(y, sum, sizeof sum);
+#ifdef SPI_X86_KERNELS
+    if (spi_simd_available(most) != SPI_SIMD_PORTABLE)
+        return spi_simd_available(most) == SPI_SIMD_AVX2 ? spi_bundle_multiply_avx2
+                                                         : spi_bundle_multiply_avx512;
+#endif
+    (void)most;
+    return spi_bundle_multiply_portable;
 }
 
 #endif

@@ -158,7 +158,7 @@ static sp_status gather_operators(const spi_saddle *last, spi_saddle *saddle)
 }
 
 static sp_status find_null_space(const sp_system *system, spi_saddle *saddle,
-                                 const spi_csr *gradient, int threads)
+                                 const spi_gradient *gradient, int threads)
 {
     const int32_t count = (int32_t)system->null_count;
     if (count > 0 && system->null_size != saddle->k->rows)
@@ -191,7 +191,7 @@ static sp_status analyse(sp_system *system, const spi_saddle *last, spi_saddle *
     const spi_value *option = system->options.value;
     const int threads = spi_system_threads_for(system, spi_csr_count(saddle->k)),
               dim = (int)option[SPI_SYSTEM_DIM].number;
-    spi_csr gradient;
+    spi_gradient gradient;
     double *rest = SPI_NEW(&scratch, double, saddle->k->rows);
     SPI_TRY(spi_pool_status(&scratch));
     SPI_TRY(
@@ -202,7 +202,7 @@ static sp_status analyse(sp_system *system, const spi_saddle *last, spi_saddle *
         SPI_TRY(spi_saddle_inherit_fields(saddle, last));
     } else {
         last = NULL;
-        gradient = *saddle->nonzeros;
+        gradient = (spi_gradient){*saddle->nonzeros};
         spi_sequel_forget_fields(&system->sequel);
         SPI_TRY(spi_saddle_find_fields(saddle, &system->fields, &system->roles, dim));
     }

@@ -245,14 +245,14 @@ static sp_status find_constant_pressures(const spi_saddle *saddle, const spi_csr
     return SP_STATUS_OK;
 }
 
-sp_status spi_saddle_detect_null(spi_saddle *saddle, const spi_csr *gradient, int threads)
+sp_status spi_saddle_detect_null(spi_saddle *saddle, const spi_gradient *gradient, int threads)
 {
     SPI_SCRATCH(scratch);
     const spi_run own = saddle->own;
     int32_t *region = spi_pool_filled(&scratch, saddle->k->rows, -1), count = 0;
     SPI_TRY(spi_pool_status(&scratch));
     if (saddle->own_pressures.total > 0)
-        SPI_TRY(find_constant_pressures(saddle, gradient, threads, region, &count));
+        SPI_TRY(find_constant_pressures(saddle, &gradient->entries, threads, region, &count));
     SPI_TRY(find_constant_velocities(saddle, region, &count));
     spi_csr *right = &saddle->right_null;
     SPI_TRY(spi_csr_begin(&saddle->pool, count, saddle->k->rows, right));

@@ -145,17 +145,25 @@ static inline double spi_share_of(double part, double whole)
     return part == 0 ? 0 : isnan(part / whole) ? INFINITY : part / whole;
 }
 
+/* K, or any part of it that has the columns of the pressures. */
+typedef struct {
+    spi_csr entries;
+    /* For each entry of the pressures' rows of K, in their order: where its mirror image stands
+     * among those, or -1 if it has none in a velocity's row. Or NULL. */
+    const int32_t *image;
+} spi_gradient;
+
 /* The first step of assembly. It leaves the diagonal in `weight`, and the sum of each row's other
  * magnitudes in `rest`. */
 sp_status spi_saddle_measure(spi_saddle *saddle, double *rest, int threads);
 /* The steps after those of fields.h, in order. A sign of 0 is to be detected; `relative` is
- * sign[1] / sign[0]. `gradient` is K, or any part of it that has the pressures' columns. `last` is
+ * sign[1] / sign[0]. `last` is
  * the saddle whose fields this one has inherited, or NULL. */
-sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, const spi_csr *gradient,
+sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, const spi_gradient *gradient,
                            double leading, double relative, int threads);
 sp_status spi_saddle_equilibrate(spi_saddle *saddle, const double *rest, const spi_saddle *last,
                                  int threads);
-sp_status spi_saddle_detect_null(spi_saddle *saddle, const spi_csr *gradient, int threads);
+sp_status spi_saddle_detect_null(spi_saddle *saddle, const spi_gradient *gradient, int threads);
 /* `basis` holds arrays of the subdomain. If they are only `suggested`, they have to be null vectors
  * as exactly as those that are detected. */
 sp_status spi_saddle_take_null(spi_saddle *saddle, int32_t count, const double *basis,

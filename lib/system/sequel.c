@@ -91,6 +91,32 @@ static sp_status select_entries(const spi_csr *k, const int8_t *columns, spi_sel
     return SP_STATUS_OK;
 }
 
+/* Without memory for the images, or with too many entries, the gradient does without them. */
+static sp_status select_gradient(spi_sequel *sequel, const spi_saddle *last, int threads)
+{
+    SPI_SCRATCH(pool);
+    const spi_csr *k = last->k;
+    const spi_subset *pressure = &last->pressure;
+    SPI_TRY(select_entries(k, last->is_pressure, (spi_selection){0}, threads, &sequel->gradient));
+    spi_shared *gradient = sequel->gradient.pattern;
+    int64_t count = 0;
+    for (int32_t q = 0; q < pressure->size; q++)
+        count += k->start[pressure->index[q] + 1] - k->start[pressure->index[q]];
+    int32_t *image = sequel->image =
+        spi_csr_count(&gradient->csr) <= INT32_MAX ? SPI_NEW(&pool, int32_t, count) : NULL;
+    if (!image)
+        return SP_STATUS_OK;
+    for (int32_t q = 0; q < pressure->size; q++) {
+        const int32_t i = pressure->index[q];
+        for (int64_t p = k->start[i]; p < k->start[i + 1]; p++)
+            *image++ = last->is_pressure[k->col[p]]
+                           ? -1
+                           : (int32_t)spi_csr_find(&gradient->csr, k->col[p], i);
+    }
+    spi_pool_absorb(&gradient->pool, &pool);
+    return SP_STATUS_OK;
+}
+
 static sp_status begin(spi_sequel *sequel, const spi_saddle *saddle, int threads)
 {
     const spi_csr *k = saddle->k;
@@ -200,20 +226,19 @@ static sp_status gather_nonzeros(spi_sequel *sequel, spi_saddle *saddle, double 
 }
 
 sp_status spi_sequel_measure(spi_sequel *sequel, const spi_saddle *last, spi_saddle *saddle,
-                             double *rest, spi_pool *pool, spi_csr *gradient, int threads)
+                             double *rest, spi_pool *pool, spi_gradient *gradient, int threads)
 {
     const spi_csr *k = saddle->k;
     if (sequel->pattern != saddle->block[SP_BLOCK_K]->pattern)
         SPI_TRY(begin(sequel, saddle, threads));
     if (!sequel->gradient.pattern)
-        SPI_TRY(
-            select_entries(k, last->is_pressure, (spi_selection){0}, threads, &sequel->gradient));
-    *gradient = sequel->gradient.pattern->csr;
-    gradient->val = SPI_NEW(pool, double, spi_csr_count(gradient));
+        SPI_TRY(select_gradient(sequel, last, threads));
+    *gradient = (spi_gradient){sequel->gradient.pattern->csr, sequel->image};
+    gradient->entries.val = SPI_NEW(pool, double, spi_csr_count(&gradient->entries));
     saddle->weight = SPI_NEW(&saddle->pool, double, k->rows);
     SPI_TRY(spi_pool_status(pool));
     SPI_TRY(spi_pool_status(&saddle->pool));
-    SPI_TRY(gather_nonzeros(sequel, saddle, rest, gradient->val, threads));
+    SPI_TRY(gather_nonzeros(sequel, saddle, rest, gradient->entries.val, threads));
     saddle->nonzeros = saddle->sparser ? &saddle->sparser->csr : k;
     spi_fetch(saddle->ranks, rest);
     return SP_STATUS_OK;

@@ -20,6 +20,7 @@ typedef struct {
     spi_pool pool;
     int32_t *diagonal; /* its offset in each row, or -1 */
     spi_selection gradient, nonzeros;
+    int32_t *image; /* of the gradient, with whose pattern it lives */
 } spi_sequel;
 
 void spi_sequel_clear(spi_sequel *sequel);
@@ -30,7 +31,7 @@ size_t spi_sequel_bytes(const spi_sequel *sequel);
 /* As spi_saddle_measure, for a saddle in the pattern of `last`. It sets `nonzeros`. *gradient, from
  * `pool`, has the columns of last's pressures. */
 sp_status spi_sequel_measure(spi_sequel *sequel, const spi_saddle *last, spi_saddle *saddle,
-                             double *rest, spi_pool *pool, spi_csr *gradient, int threads);
+                             double *rest, spi_pool *pool, spi_gradient *gradient, int threads);
 
 /* Follows the measuring: a fingerprint of all that decides the fields, beside the pattern. */
 sp_status spi_saddle_key_fields(spi_saddle *saddle, const double *rest, const spi_fields *fields,

@@ -7,6 +7,8 @@
 
 /* A penalty outweighs the rest of its row, and a typical diagonal, by this much. */
 #define PENALTY 1e6
+/* The rows of the pressures may lie all over K, and are asked for in advance. */
+#define ROWS_AHEAD 4
 
 sp_status spi_saddle_measure(spi_saddle *saddle, double *rest, int threads)
 {
@@ -81,21 +83,52 @@ static void sum_couplings(const spi_saddle *saddle, const spi_csr *gradient, int
     }
 }
 
-static sp_status weigh_pressures(spi_saddle *saddle, const spi_csr *gradient, int threads)
+/* The same for all rows, where the mirrored entries are known. */
+static void sum_known_couplings(const spi_saddle *saddle, const spi_gradient *gradient, int threads,
+                                int64_t *first, double *sum)
+{
+    const spi_csr k = *saddle->k;
+    const int32_t m = saddle->pressure.size, *index = saddle->pressure.index;
+    const double *mirrored = gradient->entries.val, *weight = saddle->weight;
+    for (int64_t q = 0, next = 0; q < m; q++) {
+        first[q] = next;
+        next += k.start[index[q] + 1] - k.start[index[q]];
+    }
+    SPI_PARALLEL_FOR(threads)
+    for (int32_t q = 0; q < m; q++) {
+        const int32_t *image = gradient->image + first[q];
+        const int32_t later = index[SPI_MIN(q + ROWS_AHEAD, m - 1)];
+        for (int64_t p = k.start[later]; p < k.start[later + 1]; p += 8) {
+            __builtin_prefetch(k.val + p);
+            __builtin_prefetch(k.col + p);
+        }
+        double own = 0;
+        for (int64_t p = k.start[index[q]]; p < k.start[index[q] + 1]; p++, image++)
+            if (*image >= 0)
+                own -= mirrored[*image] * (1 / weight[k.col[p]]) * k.val[p];
+        sum[q] = own;
+    }
+}
+
+static sp_status weigh_pressures(spi_saddle *saddle, const spi_gradient *gradient, int threads)
 {
     SPI_SCRATCH(scratch);
     const int64_t m = saddle->pressure.size;
-    const int parts = m > 0 ? SPI_MIN(threads, 8) : 0;
+    const int parts = m == 0 ? 0 : gradient->image ? 1 : SPI_MIN(threads, 8);
     const int32_t rows =
         saddle->velocity.size > 0 ? saddle->velocity.index[saddle->velocity.size - 1] + 1 : 0;
     int64_t *cursors = SPI_NEW(&scratch, int64_t, parts * m);
     double *sums = SPI_ZEROS(&scratch, double, parts *m);
     SPI_TRY(spi_pool_status(&scratch));
-    SPI_PARALLEL_FOR(SPI_MAX(parts, 1))
-    for (int part = 0; part < parts; part++)
-        sum_couplings(saddle, gradient, (int32_t)spi_part(rows, part, parts),
-                      (int32_t)spi_part(rows, part + 1, parts), cursors + part * m,
-                      sums + part * m);
+    if (gradient->image) {
+        sum_known_couplings(saddle, gradient, threads, cursors, sums);
+    } else {
+        SPI_PARALLEL_FOR(SPI_MAX(parts, 1))
+        for (int part = 0; part < parts; part++)
+            sum_couplings(saddle, &gradient->entries, (int32_t)spi_part(rows, part, parts),
+                          (int32_t)spi_part(rows, part + 1, parts), cursors + part * m,
+                          sums + part * m);
+    }
     for (int64_t q = 0; q < m; q++) {
         double *weight = &saddle->weight[saddle->pressure.index[q]], sum = 0;
         for (int part = 0; part < parts; part++)
@@ -154,7 +187,9 @@ static sp_status find_fixed_rows(spi_saddle *saddle, const double *rest)
 {
     const int32_t n = saddle->k->rows;
     for (int32_t i = saddle->own.first; i < saddle->own.end; i++) {
-        if (!dominates_row(saddle, rest, i) || spi_csr_at(saddle->k, i, i) == 0)
+        const bool may_lack_diagonal = saddle->is_pressure[i] || saddle->zero_diagonals > 0;
+        if (!dominates_row(saddle, rest, i) ||
+            (may_lack_diagonal && spi_csr_at(saddle->k, i, i) == 0))
             continue;
         if (!saddle->is_pressure[i] && fabs(saddle->weight[i]) >= PENALTY * saddle->typical[0] &&
             is_decoupled(saddle, i))
@@ -177,7 +212,7 @@ static sp_status find_fixed_rows(spi_saddle *saddle, const double *rest)
     return SP_STATUS_OK;
 }
 
-sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, const spi_csr *gradient,
+sp_status spi_saddle_weigh(spi_saddle *saddle, const double *rest, const spi_gradient *gradient,
                            double leading, double relative, int threads)
 {
     const int32_t n = saddle->k->rows;

@@ -3,11 +3,10 @@
 #include "factor/static/condense.h"
 #include "factor/static/numeric.h"
 
-#include <math.h>
-
 #include "core/parallel.h"
 #include "core/platform.h"
 
+#include <math.h>
 #include <string.h>
 
 extern const spi_kernels spi_kernels_portable_float, spi_kernels_portable_double;
