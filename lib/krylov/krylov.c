@@ -71,6 +71,12 @@ void spi_krylov_default_rtol(sp_krylov *krylov, double rtol)
         krylov->options.value[SPI_KRYLOV_RTOL].number = rtol;
 }
 
+void spi_krylov_default_guess(sp_krylov *krylov, int guess)
+{
+    if (!spi_options_given(&krylov->options, SPI_KRYLOV_GUESS))
+        krylov->options.value[SPI_KRYLOV_GUESS].word = guess;
+}
+
 sp_status sp_krylov_set_monitor(sp_krylov *krylov, sp_monitor_fn monitor, void *context)
 {
     SPI_REQUIRE(krylov);

@@ -68,6 +68,7 @@ void spi_krylov_set_product(sp_krylov *krylov, spi_operator product);
 void spi_krylov_demand(sp_krylov *krylov);
 /* Replaces the default, which unlike a host's own rtol gives way to round-off. */
 void spi_krylov_default_rtol(sp_krylov *krylov, double rtol);
+void spi_krylov_default_guess(sp_krylov *krylov, int guess);
 
 sp_status spi_krylov_space(const sp_krylov *krylov, spi_space *space);
 int spi_krylov_threads(const sp_krylov *krylov);

@@ -4,7 +4,7 @@ plugin_args = cc.has_member('struct _PCOps', 'matapplytranspose', dependencies: 
 plugin = shared_library('splitprec-petsc',
   'input/fields.c', 'input/matrix.c', 'input/system.c',
   'ranks/dense.c', 'ranks/direct.c', 'ranks/nodes.c', 'ranks/overlap.c', 'ranks/subdomain.c',
-  'ranks/pieces.c', 'ranks/terms.c',
+  'ranks/pieces.c', 'ranks/terms.c', 'ranks/values.c',
   'stages/blocks.c', 'stages/parameters.c', 'stages/solver.c', 'stages/sums.c',
   'rungs/builder.c', 'rungs/gathered.c', 'rungs/level.c', 'rungs/multigrid.c',
   'rungs/schwarz.c', 'rungs/splitting.c', 'rungs/stages.c', 'rungs/substructure.c',

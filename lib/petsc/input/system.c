@@ -93,23 +93,55 @@ static int8_t *fetch_fields(spi_pool *pool, const spi_ranks *ranks, const spi_pe
     return field;
 }
 
+/* Takes `matrix` over. */
+static PetscErrorCode assemble_matrix(sp_system *system, const spi_petsc_input *input,
+                                      spi_shared *matrix, sp_status *status)
+{
+    SPI_SCRATCH(scratch);
+    const spi_ranks *ranks = matrix->ranks;
+    PetscFunctionBegin;
+    *status = of_entries(spi_system_set_subdomain(system, matrix));
+    if (*status != SP_STATUS_OK)
+        PetscFunctionReturn(0);
+    const int8_t *stated = fetch_fields(&scratch, ranks, input->fields);
+    int32_t *field = SPI_NEW(&scratch, int32_t, ranks->size);
+    SPI_CALL(PETSC_COMM_SELF, spi_pool_status(&scratch));
+    for (int32_t i = 0; i < ranks->size; i++)
+        field[i] = (uint8_t)stated[i];
+    PetscCall(assemble(system, input, ranks, ranks->size, field, status));
+    PetscFunctionReturn(0);
+}
+
 /* Takes `part` over. */
 static PetscErrorCode assemble_part(sp_system *system, const spi_petsc_input *input,
                                     spi_subdomain *part, sp_status *status)
 {
-    SPI_SCRATCH(scratch);
-    const spi_ranks *ranks = &part->ranks;
-    const int8_t *stated = fetch_fields(&scratch, ranks, input->fields);
-    int32_t *field = SPI_NEW(&scratch, int32_t, ranks->size);
     spi_shared *matrix;
     PetscFunctionBegin;
-    SPI_CALL(PETSC_COMM_SELF, spi_pool_status(&scratch));
-    for (int32_t i = 0; i < ranks->size; i++)
-        field[i] = (uint8_t)stated[i];
     PetscCall(spi_subdomain_copy_matrix(&part, &matrix));
-    *status = of_entries(spi_system_set_subdomain(system, matrix));
-    if (*status == SP_STATUS_OK)
-        PetscCall(assemble(system, input, ranks, ranks->size, field, status));
+    PetscCall(assemble_matrix(system, input, matrix, status));
+    PetscFunctionReturn(0);
+}
+
+/* On the last subdomain. That is not *done if the pattern is another, or if new components have
+ * nodes that it cuts. */
+static PetscErrorCode assemble_again(sp_system *system, const spi_petsc_input *input, bool *done,
+                                     sp_status *status)
+{
+    const spi_saddle *last = system->saddle;
+    const bool was_cut = last->paired_in_order && !last->node;
+    spi_shared *model = last->block[SP_BLOCK_K], *matrix = spi_system_blank(system, model);
+    PetscFunctionBegin;
+    PetscCheck(matrix, PETSC_COMM_SELF, PETSC_ERR_MEM, "splitprec: out of memory");
+    PetscCall(spi_subdomain_refill((spi_subdomain *)model->ranks, input->k, &matrix->csr, done));
+    if (!*done) {
+        spi_shared_release(matrix);
+        spi_system_end_sequence(system);
+        PetscFunctionReturn(0);
+    }
+    SPI_CALL(PETSC_COMM_SELF, spi_shared_join(matrix, model));
+    PetscCall(assemble_matrix(system, input, matrix, status));
+    *done = was_cut || !system->saddle->paired_in_order || system->saddle->node;
     PetscFunctionReturn(0);
 }
 
@@ -120,7 +152,12 @@ static PetscErrorCode assemble_subdomains(sp_system *system, const spi_petsc_inp
 {
     SPI_SCRATCH(scratch);
     spi_subdomain *part, *whole;
+    bool done = false;
     PetscFunctionBegin;
+    if (system->saddle)
+        PetscCall(assemble_again(system, input, &done, status));
+    if (done)
+        PetscFunctionReturn(0);
     /* The ranks have the cores already. */
     SPI_CALL(PETSC_COMM_SELF, sp_system_set_integer(system, "threads", 1));
     PetscCall(spi_subdomain_overlap(input->k, &part));

@@ -5,10 +5,9 @@
 
 static PetscErrorCode view_method(const sp_prec *prec, PetscViewer viewer)
 {
-    static const char *const keys[] = {"method",  "reason",       "alpha",     "beta",
-                                       "gamma",   "schur",        "viscosity", "inner",
-                                       "scaling", "precision",    "floor",     "threads",
-                                       "fill",    "memory_bytes", "analyses",  "factorizations"};
+    static const char *const keys[] = {"method", "reason",    "alpha", "beta",         "gamma",
+                                       "schur",  "viscosity", "inner", "scaling",      "precision",
+                                       "floor",  "threads",   "fill",  "memory_bytes", "analyses"};
     PetscFunctionBegin;
     if (prec->active.request.saddle->ranks) {
         const spi_petsc_rung *rung = (const spi_petsc_rung *)prec->active.rung;
@@ -64,6 +63,9 @@ static PetscErrorCode view(PC pc, PetscViewer viewer)
     if (state->ready) {
         PetscCall(view_method(state->prec, viewer));
         PetscCall(view_levels(state->prec->active.rung, viewer));
+        PetscCall(PetscViewerASCIIPrintf(viewer,
+                                         "  factorizations: %" PRId64 "\n  reuses: %" PRId64 "\n",
+                                         state->prec->factorizations, state->prec->reuses));
     }
     if (state->ready && state->latest && state->latest == state->solver)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  iterations: %" PRId64 "\n",

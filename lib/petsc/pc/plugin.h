@@ -37,6 +37,7 @@ typedef struct {
     Mat product;       /* the KSP's operator, where the system only resembles it; or NULL */
     bool ready;        /* the set-up has succeeded */
     bool applies_once; /* inside another preconditioner, where a solve has failed */
+    bool solves_alone; /* the latest use was a whole solve, under no other solver */
     char failure[SPI_MESSAGE_SIZE]; /* of the latest set-up or solve */
 } spi_plugin_state;
 

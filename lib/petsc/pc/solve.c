@@ -6,10 +6,22 @@
 /* A block's solve stands for a linear operator, to which BiCGStab is sensitive far below 1e-8. */
 #define NESTED_RTOL 1e-11
 
+/* A set-up cannot know what it is for. If it has kept the old one for a solve that does not come,
+ * it is made up for here. */
+static sp_status catch_up(spi_plugin_state *state)
+{
+    sp_prec *prec = state->prec;
+    const bool was_stale = spi_prec_is_stale(prec, state->system->saddle);
+    state->solves_alone = prec->reuses_by_default = false;
+    return was_stale && !spi_prec_is_stale(prec, state->system->saddle) ? sp_prec_setup(prec)
+                                                                        : SP_STATUS_OK;
+}
+
 /* A KSP expects NaN and infinity to pass through, and reports them as divergence. */
 sp_status spi_plugin_precondition(spi_plugin_state *state, const double *r, double *z,
                                   bool transpose)
 {
+    SPI_TRY(catch_up(state));
     SPI_TRY(spi_prec_try(state->prec));
     const sp_status status =
         sp_prec_apply_many(state->prec, 1, 0, r, z, transpose ? SP_FLAG_TRANSPOSE : 0);
@@ -31,6 +43,8 @@ static sp_status solve(PC pc, double rtol, const double *b, double *x, bool tran
             SPI_TRY(sp_krylov_set_real(state->solver, "rtol", self->options.rtol));
     }
     spi_krylov_default_rtol(state->solver, rtol);
+    spi_krylov_default_guess(state->solver,
+                             state->solves_alone ? SPI_GUESS_HISTORY : SPI_GUESS_ZERO);
     spi_plugin_bind(pc, state->solver);
     spi_clear(spi_saddle_space(state->system->saddle, 1), x);
     return sp_krylov_solve_many(state->solver, 1, 0, b, x, transpose ? SP_FLAG_TRANSPOSE : 0);
@@ -41,13 +55,14 @@ static sp_status solve(PC pc, double rtol, const double *b, double *x, bool tran
 sp_status spi_plugin_solve_outermost(PC pc, const double *b, double *x, bool transpose)
 {
     spi_plugin_state *state = &((spi_plugin *)pc->data)->state;
+    state->solves_alone = true;
     const sp_status status = solve(pc, SPI_DEFAULT_RTOL, b, x, transpose);
     if (status != SP_STATUS_NOT_CONVERGED || state->product || !spi_prec_is_auto(state->prec) ||
         state->prec->active.request.saddle == state->system->saddle ||
         spi_options_given(&state->solver->options, SPI_KRYLOV_MAX_ITERATIONS))
         return status;
     state->builder.schwarz_for = -1;
-    SPI_TRY(sp_prec_setup(state->prec));
+    SPI_TRY(spi_prec_refresh(state->prec));
     return solve(pc, SPI_DEFAULT_RTOL, b, x, transpose);
 }
 
@@ -69,6 +84,7 @@ sp_status spi_plugin_solve_nested(PC pc, const double *b, double *x, bool transp
     SPI_SCRATCH(scratch);
     spi_plugin_state *state = &((spi_plugin *)pc->data)->state;
     const spi_space space = spi_saddle_space(state->system->saddle, 1);
+    SPI_TRY(catch_up(state));
     sp_status status =
         state->applies_once ? SP_STATUS_NOT_CONVERGED : solve(pc, NESTED_RTOL, b, x, transpose);
     if (status == SP_STATUS_INCONSISTENT) {

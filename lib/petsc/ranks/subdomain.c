@@ -145,6 +145,7 @@ PetscErrorCode spi_subdomain_destroy(spi_subdomain **part)
     if (!*part)
         PetscFunctionReturn(0);
     PetscCall(PetscSFDestroy(&(*part)->ghosts));
+    PetscCall(PetscSFDestroy(&(*part)->entries));
     PetscCall(MatDestroy(&(*part)->k));
     PetscCall(PetscFree2((*part)->ranks.global, (*part)->ranks.room));
     PetscCall(PetscFree(*part));

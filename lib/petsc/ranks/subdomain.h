@@ -7,8 +7,9 @@
 typedef struct {
     spi_ranks ranks;
     MPI_Comm comm;
-    Mat k;          /* the distributed matrix, which the host may have changed since the set-up */
-    PetscSF ghosts; /* from the owned unknowns to their copies */
+    Mat k;           /* the distributed matrix, which the host may have changed since the set-up */
+    PetscSF ghosts;  /* from the owned unknowns to their copies */
+    PetscSF entries; /* the same for the entries of their rows, in a sequence; or NULL */
 } spi_subdomain;
 
 static inline const spi_subdomain *spi_subdomain_of(const spi_saddle *saddle)
@@ -43,6 +44,10 @@ PetscErrorCode spi_subdomain_solve(const spi_subdomain *part,
                                    void *context, Vec r, Vec z, bool transpose);
 /* `shift`, a vector of K, becomes beta times the weight on the pressures, and 0 elsewhere. */
 PetscErrorCode spi_pressure_shift(const spi_saddle *saddle, double beta, Vec shift);
+
+/* values.c: gives `k`, which has the subdomain's pattern, the values of `matrix`, if that *fits it
+ * on all ranks. */
+PetscErrorCode spi_subdomain_refill(spi_subdomain *part, Mat matrix, const spi_csr *k, bool *fits);
 
 /* overlap.c: the subdomain with some layers of neighbours. */
 PetscErrorCode spi_subdomain_overlap(Mat k, spi_subdomain **part);
