@@ -6,16 +6,14 @@
 #include <math.h>
 
 /* The weights belong to the signs and the fields, as well as to the pattern. */
-static uint64_t hierarchy_key(const spi_inner *inner)
+uint64_t spi_hierarchy_key(const spi_stage *stage, const spi_inner_settings *settings)
 {
-    const spi_stage *stage = &inner->stage;
-    const int threads = inner->settings.threads;
+    const int threads = settings->threads;
     const int64_t n = stage->a->rows;
-    uint64_t key =
-        spi_csr_fingerprint(stage->a,
-                            (inner->settings.one_level ? 'I' : 'M') +
-                                256 * (uint64_t)(threads + 512 * inner->settings.coarse_size),
-                            threads);
+    uint64_t key = spi_csr_fingerprint(stage->a,
+                                       (settings->one_level ? 'I' : 'M') +
+                                           256 * (uint64_t)(threads + 512 * settings->coarse_size),
+                                       threads);
     for (int64_t i = 0; i < n; i++)
         key += stage->row_scale[i] < 0 ? (uint64_t)i + 1 : 0;
     if (stage->node)
@@ -33,7 +31,7 @@ static sp_status compute_values(spi_multigrid *self)
 }
 
 /* A hierarchy is kept for as long as the matrix's scales are near those that it was built for. */
-static bool scales_fit(const spi_hierarchy *hierarchy, const spi_stage *stage)
+bool spi_hierarchy_fits(const spi_hierarchy *hierarchy, const spi_stage *stage)
 {
     double logarithm = 0, samples = 0;
     for (int32_t i = 0; i < stage->a->rows; i += 1 + stage->a->rows / 1000, samples++)
@@ -44,9 +42,9 @@ static bool scales_fit(const spi_hierarchy *hierarchy, const spi_stage *stage)
 static sp_status find_hierarchy(spi_multigrid *self)
 {
     const spi_inner_settings *settings = &self->base.settings;
-    const uint64_t key = hierarchy_key(&self->base);
+    const uint64_t key = spi_hierarchy_key(&self->base.stage, settings);
     self->hierarchy = (spi_hierarchy *)spi_cache_find(settings->cache, key);
-    if (self->hierarchy && scales_fit(self->hierarchy, &self->base.stage)) {
+    if (self->hierarchy && spi_hierarchy_fits(self->hierarchy, &self->base.stage)) {
         self->kernels = spi_block_kernels_for(settings->simd, self->hierarchy->width);
         return compute_values(self);
     }

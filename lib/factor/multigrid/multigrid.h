@@ -218,6 +218,9 @@ sp_status spi_weigh_lost_nodes(spi_hierarchy *hierarchy, const spi_aggregates *a
 /* Adds to the first coarse matrix what makes its equal orders stable. */
 sp_status spi_stabilise(const spi_multigrid *self);
 
+/* A hierarchy serves a later stage that has its key, and fits it. */
+uint64_t spi_hierarchy_key(const spi_stage *stage, const spi_inner_settings *settings);
+bool spi_hierarchy_fits(const spi_hierarchy *hierarchy, const spi_stage *stage);
 /* Builds self->hierarchy, and the values with it. */
 sp_status spi_hierarchy_build(spi_multigrid *self);
 /* Its steps. The first makes the finest level, and the interpolation from its vertices if it has

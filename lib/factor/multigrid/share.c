@@ -7,7 +7,11 @@ sp_status spi_share_create(const spi_ranks *ranks, const spi_stage *stage,
                            const spi_inner_settings *settings, spi_share **share)
 {
     spi_share *self = *share = spi_object_new(sizeof *self);
-    if (!self || !(self->local.hierarchy = spi_object_new(sizeof(spi_hierarchy))))
+    if (!self)
+        return spi_out_of_memory();
+    self->home = spi_pool_take(&self->local.base.pool);
+    self->local.hierarchy = spi_object_new(sizeof(spi_hierarchy));
+    if (!self->local.hierarchy)
         return spi_out_of_memory();
     self->ranks = ranks;
     self->local.base.stage = *stage;
@@ -17,17 +21,27 @@ sp_status spi_share_create(const spi_ranks *ranks, const spi_stage *stage,
     return SP_STATUS_OK;
 }
 
+void spi_share_forget_values(spi_share *share)
+{
+    spi_multigrid *local = &share->local;
+    spi_inner_destroy(local->coarse);
+    local->coarse = NULL;
+    spi_cache_sweep(&share->cache);
+    spi_pool_free(&local->scratch);
+    spi_pool_free(&local->level[0].smoother.pool);
+    spi_pool_free(&local->base.pool);
+    memset(local->level, 0, sizeof local->level);
+}
+
 void spi_share_destroy(spi_share *share)
 {
     if (!share)
         return;
+    spi_share_forget_values(share);
     if (share->local.hierarchy)
         spi_cached_free(&share->local.hierarchy->base);
-    spi_inner_destroy(share->local.coarse);
     spi_cache_clear(&share->cache);
-    spi_pool_free(&share->local.scratch);
-    spi_pool_free(&share->local.level[0].smoother.pool);
-    spi_pool_free(&share->local.base.pool);
+    spi_pool_free(&share->home);
 }
 
 sp_status spi_share_mark_foreign(spi_share *share)
@@ -82,6 +96,14 @@ sp_status spi_share_begin(spi_share *share)
     else
         SPI_TRY(agree_on_slots(share));
     return spi_agree(ranks, share->is_idle ? spi_share_stand_by(share) : SP_STATUS_OK);
+}
+
+sp_status spi_share_begin_again(spi_share *share, const spi_stage *stage)
+{
+    share->local.base.stage = *stage;
+    share->local.base.stage.is_subdomain = true;
+    return share->is_idle ? spi_share_sum_again(share, 0, NULL)
+                          : spi_level_compute(&share->local, 0);
 }
 
 /* The slot whose unknown stands for vertex v. */
@@ -193,8 +215,8 @@ static sp_status add_term(spi_share *share)
     int32_t *order;
     SPI_TRY(spi_hierarchy_descend(&local->scratch, local, NULL, &order));
     share->seen_nodes = local->hierarchy->grid[1].pattern.rows;
-    share->name = SPI_NEW(&local->scratch, int64_t, share->seen_nodes);
-    SPI_TRY(spi_pool_status(&local->scratch));
+    share->name = SPI_NEW(&local->hierarchy->base.pool, int64_t, share->seen_nodes);
+    SPI_TRY(spi_pool_status(&local->hierarchy->base.pool));
     for (int32_t v = 0; v < share->seen_nodes; v++)
         share->name[v] = name[order[v]];
     return spi_level_allocate_vectors(local, 1);
@@ -241,7 +263,10 @@ sp_status spi_share_find_term(spi_share *share, spi_piece **piece)
     *piece = SPI_NEW(&local->scratch, spi_piece, pattern->rows);
     int64_t *col = SPI_NEW(&local->scratch, int64_t, spi_csr_count(pattern));
     SPI_TRY(spi_blocks_allocate(&local->scratch, term));
-    SPI_TRY(spi_hierarchy_connect(local));
+    if (!local->level[1].b)
+        SPI_TRY(spi_level_allocate_vectors(local, 1));
+    const bool connected = local->hierarchy->grid[0].restriction.pattern.start;
+    SPI_TRY(connected ? spi_level_compute(local, 1) : spi_hierarchy_connect(local));
     for (int64_t p = 0; p < spi_csr_count(pattern); p++)
         col[p] = share->name[pattern->col[p]];
     for (int32_t v = 0; v < pattern->rows; v++) {

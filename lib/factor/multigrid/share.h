@@ -16,6 +16,7 @@
 
 typedef struct {
     spi_multigrid local; /* its second level is the rank's term, and is never solved */
+    spi_pool home;       /* has the share itself, and local.base.pool only its values */
     const spi_ranks *ranks;
     bool is_idle;    /* it owns nothing but Dirichlet rows, if any, and its slots mean nothing */
     spi_cache cache; /* for the static solver */
@@ -62,6 +63,13 @@ sp_status spi_share_find_term(spi_share *share, spi_piece **piece);
 sp_status spi_share_smooth(spi_share *share);
 /* In the place of coarsening, for a level that has one owner. */
 sp_status spi_share_factor(spi_share *share);
+
+/* For a later matrix: frees all that depends on the values. The first of the other two takes the
+ * place of spi_share_begin, and the second that of spi_share_sum. The term, and the smoother or the
+ * factors, follow as before. */
+void spi_share_forget_values(spi_share *share);
+sp_status spi_share_begin_again(spi_share *share, const spi_stage *stage);
+sp_status spi_share_sum_again(spi_share *share, int64_t count, spi_piece *piece);
 
 spi_cost spi_share_cost(const spi_share *share);
 /* The cycle, on the owned unknowns. A share that is smoothed needs local.peers for it. */

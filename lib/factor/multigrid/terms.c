@@ -73,6 +73,22 @@ static void add_pieces(const spi_multigrid *local, const sum *s, const int32_t *
             spi_block(a, grid->diagonal[i])[slot * (width + 1)] = 1;
 }
 
+static sp_status fill(spi_multigrid *local, const sum *s)
+{
+    SPI_SCRATCH(scratch);
+    const spi_hierarchy *hierarchy = local->hierarchy;
+    const int32_t nodes = hierarchy->grid[0].pattern.rows, width = hierarchy->width;
+    int32_t *order = SPI_NEW(&scratch, int32_t, nodes), *at = SPI_NEW(&scratch, int32_t, nodes);
+    SPI_TRY(spi_pool_status(&scratch));
+    local->level[0].matrix = (spi_blocks){hierarchy->grid[0].pattern, width};
+    SPI_TRY(spi_blocks_allocate(&local->base.pool, &local->level[0].matrix));
+    for (int64_t i = 0; i < nodes; i++)
+        order[i] = hierarchy->unknown[i * width] / width;
+    for (int32_t i = 0; i < nodes; i++)
+        add_pieces(local, s, order, i, at);
+    return SP_STATUS_OK;
+}
+
 /* Without `unit` and `kind`, all are 0. */
 static sp_status build(spi_share *share, int64_t count, spi_piece *piece, const double *unit,
                        const double *kind)
@@ -101,11 +117,18 @@ static sp_status build(spi_share *share, int64_t count, spi_piece *piece, const 
         hierarchy->unknown[at] = i;
         hierarchy->grid[0].constant[at] = unit ? unit[i] : 0;
     }
-    local->level[0].matrix = (spi_blocks){hierarchy->grid[0].pattern, width};
-    SPI_TRY(spi_blocks_allocate(&local->base.pool, &local->level[0].matrix));
-    for (int32_t i = 0; i < nodes; i++)
-        add_pieces(local, &s, order, i, place);
+    SPI_TRY(fill(local, &s));
     return spi_share_mark_foreign(share);
+}
+
+sp_status spi_share_sum_again(spi_share *share, int64_t count, spi_piece *piece)
+{
+    SPI_SCRATCH(scratch);
+    const spi_hierarchy *hierarchy = share->local.hierarchy;
+    sum s;
+    SPI_TRY(sort_pieces(&scratch, share->ranks, hierarchy->grid[0].pattern.rows, hierarchy->width,
+                        count, piece, &s));
+    return fill(&share->local, &s);
 }
 
 sp_status spi_share_stand_by(spi_share *share)

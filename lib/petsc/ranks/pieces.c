@@ -170,6 +170,8 @@ PetscErrorCode spi_pieces_deliver(spi_pool *pool, PetscLayout layout, int width,
     PetscCall(send_to_owners(&p, pieces));
     const int64_t owned = pieces->count;
     PetscCall(send_to_neighbours(&p, pieces));
+    if (!part)
+        PetscFunctionReturn(0);
     const int64_t ghosts = (pieces->count - owned) * width;
     PetscInt *ghost = SPI_NEW(pool, PetscInt, ghosts);
     SPI_CALL(PETSC_COMM_SELF, spi_pool_status(pool));

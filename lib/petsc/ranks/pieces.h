@@ -11,8 +11,8 @@ typedef struct {
 } spi_pieces;
 
 /* Replaces a rank's term by all pieces of the rows that it owns, and of their neighbours', and
- * makes the subdomain of those. `layout` has `width` unknowns for each name. The pattern of each
- * term is symmetric. */
+ * makes the subdomain of those unless `part` is NULL. `layout` has `width` unknowns for each name.
+ * The pattern of each term is symmetric. */
 PetscErrorCode spi_pieces_deliver(spi_pool *pool, PetscLayout layout, int width, spi_pieces *pieces,
                                   spi_subdomain **part);
 

@@ -102,7 +102,7 @@ static PetscErrorCode link_entries(spi_subdomain *part, const spi_csr *k)
         most = (PetscInt)(spi_csr_count(k) - k->start[ranks->own.end] + k->start[ranks->own.first]);
     PetscInt ghosts, count = 0, *leaf;
     PetscSFNode *root;
-    whole_rows rows;
+    whole_rows rows = {0};
     PetscFunctionBegin;
     PetscCall(fetch_columns(&scratch, part, k, &rows));
     PetscCall(PetscSFGetGraph(part->ghosts, NULL, &ghosts, &ghost, NULL));

@@ -137,7 +137,6 @@ PetscErrorCode spi_petsc_level_smooth(spi_petsc_level *self, sp_status *status)
 PetscErrorCode spi_petsc_level_coarsen(spi_petsc_level *self, spi_last_level last,
                                        sp_status *status)
 {
-    PetscLayout layout;
     spi_census next;
     PetscFunctionBegin;
     *status = spi_share_coarsen(self->share, &next);
@@ -145,10 +144,9 @@ PetscErrorCode spi_petsc_level_coarsen(spi_petsc_level *self, spi_last_level las
         PetscFunctionReturn(0);
     self->next_is_last = next.coarsenable <= last.coarsenable;
     const bool alone = self->next_is_last && next.unknowns <= last.alone;
-    PetscCall(lay_out_next(self, alone ? 1 : next.unknowns / LEAST_SHARE, &layout));
-    PetscCall(connect(self, layout));
-    PetscCall(sum_terms(self, layout, status));
-    PetscCall(PetscLayoutDestroy(&layout));
+    PetscCall(lay_out_next(self, alone ? 1 : next.unknowns / LEAST_SHARE, &self->next_layout));
+    PetscCall(connect(self, self->next_layout));
+    PetscCall(sum_terms(self, self->next_layout, status));
     if (*status == SP_STATUS_OK)
         PetscCall(spi_petsc_level_smooth(self, status));
     PetscFunctionReturn(0);
@@ -209,6 +207,49 @@ PetscErrorCode spi_petsc_level_factor(spi_petsc_level *self, PC pc, sp_status *s
     PetscFunctionReturn(0);
 }
 
+static PetscErrorCode sum_terms_again(const spi_petsc_level *self, sp_status *status)
+{
+    SPI_SCRATCH(scratch);
+    spi_share *share = self->share;
+    spi_pieces pieces = {share->seen_nodes};
+    PetscFunctionBegin;
+    *status = spi_agree(share->ranks, spi_share_find_term(share, &pieces.piece));
+    if (*status != SP_STATUS_OK)
+        PetscFunctionReturn(0);
+    PetscCall(spi_pieces_deliver(&scratch, self->next_layout, share->local.hierarchy->width,
+                                 &pieces, NULL));
+    *status =
+        spi_agree(share->ranks, spi_share_sum_again(self->next->share, pieces.count, pieces.piece));
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_petsc_level_refill(spi_petsc_level *self, PC pc, sp_status *status)
+{
+    PetscFunctionBegin;
+    for (; self && *status == SP_STATUS_OK; self = self->next) {
+        if (self->next)
+            PetscCall(sum_terms_again(self, status));
+        if (!self->ghosts)
+            PetscCall(spi_petsc_level_factor(self, pc, status));
+        else if (*status == SP_STATUS_OK)
+            *status = spi_agree(self->share->ranks, spi_share_smooth(self->share));
+    }
+    PetscFunctionReturn(0);
+}
+
+PetscErrorCode spi_petsc_level_forget_values(spi_petsc_level *self)
+{
+    PetscFunctionBegin;
+    for (; self; self = self->next) {
+        if (self->share)
+            spi_share_forget_values(self->share);
+        PetscCall(KSPDestroy(&self->ksp));
+        PetscCall(VecDestroy(&self->ksp_b));
+        PetscCall(VecDestroy(&self->ksp_x));
+    }
+    PetscFunctionReturn(0);
+}
+
 PetscErrorCode spi_petsc_level_apply(spi_petsc_level *self, bool transpose, const double *b,
                                      double *x)
 {
@@ -232,6 +273,7 @@ PetscErrorCode spi_petsc_level_apply(spi_petsc_level *self, bool transpose, cons
 PetscErrorCode spi_petsc_level_clear(spi_petsc_level *self)
 {
     PetscFunctionBegin;
+    PetscCall(spi_petsc_level_forget_values(self));
     if (self->next)
         PetscCall(spi_petsc_level_clear(self->next));
     PetscCall(PetscFree(self->next));
@@ -240,8 +282,6 @@ PetscErrorCode spi_petsc_level_clear(spi_petsc_level *self)
     PetscCall(PetscSFDestroy(&self->ghosts));
     PetscCall(PetscSFDestroy(&self->seen));
     PetscCall(PetscFree2(self->b, self->x));
-    PetscCall(KSPDestroy(&self->ksp));
-    PetscCall(VecDestroy(&self->ksp_b));
-    PetscCall(VecDestroy(&self->ksp_x));
+    PetscCall(PetscLayoutDestroy(&self->next_layout));
     PetscFunctionReturn(0);
 }

@@ -15,6 +15,7 @@ typedef struct spi_petsc_level {
     /* The next level, its owned unknowns, and from those to the slots that the share sees. */
     struct spi_petsc_level *next;
     bool next_is_last;
+    PetscLayout next_layout;
     double *b, *x;
     PetscSF seen;
     PetscErrorCode error; /* that the next level has met */
@@ -34,6 +35,11 @@ PetscErrorCode spi_petsc_level_coarsen(spi_petsc_level *self, spi_last_level las
 /* Either makes it the last. */
 PetscErrorCode spi_petsc_level_smooth(spi_petsc_level *self, sp_status *status);
 PetscErrorCode spi_petsc_level_factor(spi_petsc_level *self, PC pc, sp_status *status);
+/* Both are for the levels below it too. The second follows the first, once the share has new
+ * values.
+ */
+PetscErrorCode spi_petsc_level_forget_values(spi_petsc_level *self);
+PetscErrorCode spi_petsc_level_refill(spi_petsc_level *self, PC pc, sp_status *status);
 /* The ranks that own a part of it. */
 int spi_petsc_level_owners(const spi_petsc_level *self);
 PetscErrorCode spi_petsc_level_apply(spi_petsc_level *self, bool transpose, const double *b,
