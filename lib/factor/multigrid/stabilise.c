@@ -45,7 +45,8 @@ static double condensed(const spi_multigrid *self, int32_t i, int64_t p)
 }
 
 /* Inertia moves a node with its neighbours, and so by less than its diagonal says. It shows in the
- * row's product with a constant, on which viscosity and convection vanish. */
+ * row's product with a constant, on which viscosity and convection vanish. A wall beside the node
+ * leaves a product too, but a small one, which the square all but ignores. */
 static double mobility(const spi_multigrid *self, int32_t i)
 {
     const spi_grid *grid = &self->hierarchy->grid[0];
@@ -59,7 +60,8 @@ static double mobility(const spi_multigrid *self, int32_t i)
             inertia += own * spi_block(a, p)[s * width + s] *
                        grid->constant[a->pattern.col[p] * width + s];
     }
-    return diagonal > 0 && inertia > 0 ? diagonal / (diagonal + inertia) : 1;
+    const double share = diagonal > 0 && inertia > 0 ? inertia / diagonal : 0;
+    return 1 / (1 + share * share);
 }
 
 /* The ties of the nodes that coarse node v owns, by the entries of its row. place[] is the thread's
