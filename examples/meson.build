@@ -5,7 +5,7 @@ problems = static_library('problems',
 problems_dep = declare_dependency(link_with: problems, dependencies: math,
   include_directories: include_directories('problems'))
 
-# The installed command finds the library relative to itself, wherever the prefix is moved.
+# The installed programs find the library relative to themselves, wherever the prefix is moved.
 library_from_command = host_machine.system() == 'darwin' ? '@loader_path' : '$ORIGIN'
 foreach part : get_option('bindir').split('/')
   library_from_command = library_from_command / '..'
@@ -23,7 +23,9 @@ if not meson.is_subproject()
   minimal = executable('minimal', 'minimal.c', dependencies: splitprec_dep)
   own_loop = executable('own_loop', 'own_loop.c', dependencies: [splitprec_dep, problems_dep])
   navier_stokes = executable('navier-stokes', 'navier_stokes/main.c', 'navier_stokes/streamlines.c',
-    dependencies: [splitprec_dep, problems_dep])
+    dependencies: [splitprec_dep, problems_dep],
+    install: true,
+    install_rpath: library_from_command / get_option('libdir'))
   if has_fortran
     fortran_host = executable('fortran_host', fortran_module, 'hosts/fortran_host.f90',
       dependencies: splitprec_dep, override_options: 'fortran_std=f2008', link_language: 'fortran')

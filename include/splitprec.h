@@ -198,7 +198,8 @@ SPLITPREC_EXPORT void sp_prec_destroy(sp_prec *prec);
 SPLITPREC_EXPORT sp_status sp_prec_analyse(sp_prec *prec);
 /* Factors the system's present values, whose pattern has been analysed. */
 SPLITPREC_EXPORT sp_status sp_prec_factor(sp_prec *prec);
-/* Both steps. The analysis is reused for as long as the pattern stays the same.
+/* Both steps. The analysis is reused for as long as the pattern stays the same. With the option
+ * reuse=auto so is the whole set-up, for as long as that is cheaper than a new one.
  *
  * To halve the peak memory, this and sp_prec_factor release the old factors first, and compute them
  * again if the new ones fail. If memory does not suffice for that either, the handle is left
@@ -269,7 +270,8 @@ SPLITPREC_EXPORT sp_status sp_krylov_set_preconditioner(sp_krylov *krylov, sp_op
 SPLITPREC_EXPORT sp_status sp_krylov_set_monitor(sp_krylov *krylov, sp_monitor_fn monitor,
                                                  void *context);
 
-/* Solves K x = b, from zero or, with the option guess=given, from x. b may be x. SP_STATUS_OK
+/* Solves K x = b, from zero; or from x with the option guess=given, or from the last few solutions
+ * with guess=history. b may be x. SP_STATUS_OK
  * means that the residual was recomputed from x, and that it meets the tolerance and each field's
  * estimated error is small; or, with the reason round_off, that x is as good as round-off allows,
  * and its residual meets any rtol that was given. After SP_STATUS_NOT_CONVERGED x is the best

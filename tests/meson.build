@@ -45,11 +45,10 @@ support = static_library('support',
 names = [
   'core/allocation', 'core/options',
   'factor/flows', 'factor/multigrid', 'factor/static',
-  'system/errors', 'system/fields', 'system/forms', 'system/singular',
-  'prec/auto', 'prec/conformance', 'prec/heuristics', 'prec/parameters', 'prec/reference', 'prec/sequence',
-  'krylov/accuracy', 'krylov/failure', 'krylov/krylov', 'krylov/policy',
-  'system/refill',
-  'krylov/history',
+  'system/errors', 'system/fields', 'system/forms', 'system/refill', 'system/singular',
+  'prec/auto', 'prec/conformance', 'prec/heuristics', 'prec/parameters', 'prec/reference',
+  'prec/reuse', 'prec/sequence',
+  'krylov/accuracy', 'krylov/failure', 'krylov/history', 'krylov/krylov', 'krylov/policy',
   'analysis/theorems', 'io/market',
   'examples/generators', 'abi/keys']
 # These start programs, or watch the process through /proc.

@@ -45,6 +45,8 @@ static void append_momentum(problem *p, const double *known, const forms *all, c
         for (int32_t q = all->diffusion.start[i]; newton && q < newton->start[i + 1]; q++)
             p->rhs[p->k.rows] += newton->val[q] * f->wind[d * nodes + newton->col[q]];
     }
+    for (int32_t q = all->diffusion.start[i]; f->inertia != 0 && q < all->inertia.start[i + 1]; q++)
+        p->rhs[p->k.rows] += all->inertia.val[q] * f->earlier[c * nodes + all->inertia.col[q]];
     append(p, known, p->velocities, i, 1, &all->gradient[c], NULL);
 }
 

@@ -43,6 +43,9 @@ typedef struct {
     const double *wind; /* a velocity vector, or NULL for Stokes flow */
     bool newton;        /* linearise around the wind by Newton's method, not Picard's */
     bool pcd;           /* also build the pressure operators of schur=pcd */
+    /* A time step adds (inertia u - earlier, v), with `earlier` a velocity vector. 0 is steady. */
+    double inertia;
+    const double *earlier;
 } flow;
 
 /* [A B'; B -C]. Dirichlet unknowns keep identity rows, and their columns go to the right-hand side.

@@ -197,6 +197,8 @@ forms forms_assemble(const mesh *m, const flow *f)
         for (int d = 0; f->newton && d < m->dim; d++)
             all.newton[c][d] = like(&all.diffusion);
     }
+    if (f->inertia != 0)
+        all.inertia = like(&all.diffusion);
     if (f->pcd) {
         all.laplacian = like(&all.mass);
         all.convection = like(&all.mass);
@@ -206,6 +208,8 @@ forms forms_assemble(const mesh *m, const flow *f)
     for (int32_t e = 0; e < m->elements; e++) {
         enter(el, e, f->wind);
         add_transport(el, &el->u, f->viscosity, 1, &all.diffusion);
+        if (f->inertia != 0)
+            add_mass(el, &el->u, -1, 0, &all.inertia);
         add_mass(el, &el->p, -1, 0, &all.mass);
         for (int c = 0; c < m->dim; c++) {
             add_divergence(el, c, &all);
@@ -218,6 +222,8 @@ forms forms_assemble(const mesh *m, const flow *f)
         }
     }
     free(el);
+    for (int32_t q = 0; f->inertia != 0 && q < all.inertia.start[all.inertia.rows]; q++)
+        all.diffusion.val[q] += f->inertia * all.inertia.val[q];
     all.stabilisation = stabilise(m, &all.mass, f->viscosity);
     return all;
 }
@@ -231,6 +237,7 @@ void forms_free(forms *all)
             matrix_free(&all->newton[c][d]);
     }
     matrix_free(&all->diffusion);
+    matrix_free(&all->inertia);
     matrix_free(&all->mass);
     matrix_free(&all->laplacian);
     matrix_free(&all->convection);

@@ -5,8 +5,9 @@
 #include "flow.h"
 
 typedef struct {
-    matrix diffusion;     /* viscosity (grad u, grad v) + (wind . grad u, v), for one component */
+    matrix diffusion;     /* viscosity, convection and inertia, for one component */
     matrix newton[3][3];  /* (u_b d wind_a / d x_b, v_a), on the same pattern; only for Newton */
+    matrix inertia;       /* (u, v), on that pattern too; only for a time step */
     matrix divergence[3]; /* -(q, d u_c / d x_c) */
     matrix gradient[3];   /* their transposes */
     matrix mass, laplacian, convection, stabilisation;

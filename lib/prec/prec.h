@@ -48,6 +48,7 @@ static inline bool spi_prec_is_auto(const sp_prec *prec)
 typedef struct {
     double steps;   /* that cost as much as a stronger one; 0 if there is none */
     bool may_stall; /* steps without gain are no reason to leave it */
+    bool is_stale;  /* the stronger one is the same with new values, and little is risked by it */
 } spi_patience;
 
 spi_patience spi_prec_patience(const sp_prec *prec);

@@ -11,6 +11,7 @@
 #define STALL 0.9
 /* Fewer steps tell nothing of a rate. */
 #define TELLING_STEPS 10
+#define TELLING_IF_STALE 3
 
 sp_status spi_history_record(spi_history *history, int64_t step, double residual)
 {
@@ -109,7 +110,8 @@ static bool is_too_slow(const spi_course *course, int64_t step, double excess)
 {
     const spi_pace *pace = &course->pace;
     const double taken = (double)(step - pace->first_step), patience = pace->patience.steps;
-    if (patience == 0 || excess <= 1 || taken < fmin(patience, TELLING_STEPS))
+    const double telling = pace->patience.is_stale ? TELLING_IF_STALE : TELLING_STEPS;
+    if (patience == 0 || excess <= 1 || taken < fmin(patience, telling))
         return false;
     /* What a failed check of the errors added to the way does not count against the rate. */
     const double gained = log(pace->first_excess / (course->target > 0 ? 1 : excess));

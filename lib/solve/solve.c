@@ -49,7 +49,7 @@ static spi_patience patience_of(const spi_problem *problem)
 {
     if (is_stale(problem))
         return (spi_patience){spi_reuse_patience(&problem->prec->reuse),
-                              problem->prec->active.rung->starts_slowly};
+                              problem->prec->active.rung->starts_slowly, true};
     return spi_knows_entries(problem) && problem->prec &&
                    problem->prec->active.request.saddle == problem->saddle
                ? spi_prec_patience(problem->prec)

@@ -1,4 +1,5 @@
 /* The generators against IFISS, and against what the mathematics demands. */
+#include "flow.h"
 #include "support.h"
 
 /* place[i] is our unknown for the folder's, found by its coordinates. */
@@ -130,6 +131,28 @@ TEST(wus_example_has_the_published_sizes)
     assert_true(p->velocities == 512 && p->k.rows == 768 && p->k.start[768] == 2432 + 992 + 992);
 }
 
-RUN_TESTS(CASE(they_equal_ifiss_entry_by_entry), CASE(the_colliding_flow_converges_at_third_order),
+/* Whatever the time step, a flow that was the steady one stays so. */
+TEST(inertia_leaves_a_steady_flow_alone)
+{
+    mesh *m = mesh_tensor(Q2Q1, 2, 8, true);
+    flow f = {.boundary = TIGHT_LID, .viscosity = 0.1};
+    problem steady = flow_assemble(m, &f);
+    const int32_t n = steady.k.rows;
+    double *x = TEMPORARY(double, n), *earlier = TEMPORARY(double, n);
+    solve_with(system_of(&steady), "auto", "rtol=1e-12", steady.rhs, x);
+    for (int32_t i = 0; i < n; i++)
+        earlier[i] = 50 * x[i];
+    f.inertia = 50;
+    f.earlier = earlier;
+    problem step = flow_assemble(m, &f);
+    assert_true(residual_of(&step.k, step.rhs, x) < 1e-10 &&
+                residual_of(&steady.k, step.rhs, x) > 1e-2);
+    problem_free(&steady);
+    problem_free(&step);
+    mesh_free(m);
+}
+
+RUN_TESTS(CASE(inertia_leaves_a_steady_flow_alone), CASE(they_equal_ifiss_entry_by_entry),
+          CASE(the_colliding_flow_converges_at_third_order),
           CASE(a_quadratic_flow_satisfies_the_equations_in_3d), CASE(picard_steps_settle),
           CASE(wus_example_has_the_published_sizes))

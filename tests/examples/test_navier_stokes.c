@@ -16,13 +16,15 @@ static profile run_example(int reynolds)
 {
     profile found;
     char line[256];
-    int count = 0, analyses = 0;
+    int count = 0, analyses = 0, setups = 0;
     FILE *output = popen(text("'%s' %d %d", getenv("NAVIER_STOKES"), reynolds, GRID), "r");
     EXPECT(output, "cannot run the example");
     while (fgets(line, sizeof line, output)) {
         char *next = line;
         if (strchr(line, ';'))
             analyses = (int)strtol(strchr(line, ';') + 1, NULL, 10);
+        if (strstr(line, "set-ups: ") && strstr(line, " ms"))
+            setups = (int)strtol(strchr(line, ':') + 1, NULL, 10);
         if (line[0] == '#' || count > GRID)
             continue;
         found.s[count] = strtod(next, &next);
@@ -31,6 +33,7 @@ static profile run_example(int reynolds)
     }
     EXPECT(pclose(output) == 0 && count == GRID + 1, "the example failed");
     assert_int_equal(analyses, 2);
+    assert_in_range(setups, 1, 6);
     return found;
 }
 

@@ -139,6 +139,79 @@ TEST(a_reused_set_up_that_is_useless_is_replaced)
     expect_solves(ksp, m, false, "a very different one");
 }
 
+static KSP stepper(const spread *s, const char *options)
+{
+    return ksp_of(mat_of(s), s, options);
+}
+
+/* Gives the KSP the flow's matrix, as a new one or in place, and returns the steps. */
+static int step_to(KSP ksp, const spread *s, known_flow f, bool in_place)
+{
+    Mat k, next = mat_of_block(&f.k, s->cut, s->cut);
+    CHECK(KSPGetOperators(ksp, &k, NULL));
+    CHECK(in_place ? MatCopy(next, k, SAME_NONZERO_PATTERN) : KSPSetOperators(ksp, next, next));
+    const double *x = solved_by(ksp, f.b, false);
+    EXPECT(x && flow_error(f, x) < 1e-5, "a step is off by %.1e\n%s", x ? flow_error(f, x) : 1,
+           view_of(ksp));
+    return strstr(view_of(ksp), "  iterations: ")
+               ? (int)strtol(viewed(ksp, "  iterations"), NULL, 10)
+               : 0;
+}
+
+static const bricks channel = {2, {10, 10}, .wind = 30, .inertia = 300};
+static const char levels[] = "-pc_splitprec_spec \"inner=multigrid coarse_size=100";
+
+TEST(preonly_keeps_its_set_up_and_its_solutions)
+{
+    const known_flow first = flow_at(channel, 0);
+    const spread s = {first.k, first.b, first.field, even_cuts(first.k.rows)};
+    KSP ksp = stepper(&s, text("%s\"", levels));
+    const int from_zero = step_to(ksp, &s, first, true);
+    int steps = 0;
+    for (int step = 1; step <= 5; step++)
+        steps = step_to(ksp, &s, flow_at(channel, 0.01 * step), step % 2);
+    EXPECT(2 * steps < from_zero, "%d steps against %d", steps, from_zero);
+    assert_string_equal(viewed(ksp, "factorizations"), "1");
+
+    /* A failed step, its retry with a shorter one, and another pattern. */
+    known_flow broken = flow_at(channel, 0.06);
+    broken.k.val[broken.k.start[broken.k.rows / 2]] = NAN;
+    Mat k = mat_of_block(&broken.k, s.cut, s.cut);
+    CHECK(KSPSetOperators(ksp, k, k));
+    assert_null(solved_by(ksp, broken.b, false));
+    bricks other = channel;
+    other.inertia *= 1000;
+    step_to(ksp, &s, flow_at(other, 0.051), false);
+    assert_string_equal(viewed(ksp, "factorizations"), "2");
+    other.laplacian = true;
+    step_to(ksp, &s, flow_at(other, 0.052), false);
+    step_to(ksp, &s, flow_at(other, 0.053), true);
+    assert_string_equal(viewed(ksp, "factorizations"), "3");
+
+    /* A KSP that iterates gets the set-up that it has asked for. */
+    set_options(ksp, "-ksp_type fgmres -ksp_rtol 1e-8 -pc_splitprec_stop");
+    step_to(ksp, &s, flow_at(other, 0.054), true);
+    assert_string_equal(viewed(ksp, "factorizations"), "4");
+}
+
+TEST(new_values_go_on_the_old_levels)
+{
+    const known_flow first = flow_at(channel, 0), last = flow_at(channel, 1.5);
+    const char *options = text("%s reuse=none\" -pc_splitprec_krylov guess=zero", levels);
+    for (int seed = 0; seed < 3; seed++) {
+        const spread s = {first.k, first.b, first.field,
+                          seed ? random_cuts(first.k.rows, seed) : even_cuts(first.k.rows)};
+        KSP ksp = stepper(&s, options);
+        step_to(ksp, &s, first, true);
+        const char *analyses = viewed(ksp, "analyses");
+        step_to(ksp, &s, flow_at(channel, 4.5), false);
+        const int steps = step_to(ksp, &s, last, true);
+        assert_string_equal(viewed(ksp, "factorizations"), "3");
+        assert_string_equal(viewed(ksp, "analyses"), analyses);
+        assert_in_range(steps, 1, step_to(stepper(&s, options), &s, last, true) + 1);
+    }
+}
+
 /* As that of a mesh does, when a Python host keeps only the matrix. */
 TEST(the_communicator_of_a_matrix_may_be_freed)
 {
@@ -486,17 +559,16 @@ TEST(a_large_shell_is_refused_by_name)
     assert_non_null(strstr(message, "of type shell"));
 }
 
-RUN_ON_RANKS(ON_RANKS(a_block_of_vectors_is_solved),
-             ON_RANKS(a_reused_set_up_solves_the_new_matrix),
-             ON_RANKS(a_reused_set_up_that_is_useless_is_replaced),
-             ON_RANKS(the_communicator_of_a_matrix_may_be_freed),
-             ON_RANKS(the_operator_is_solved_and_not_the_preconditioning_matrix),
-             ON_RANKS(options_take_effect_at_the_next_solve),
-             ON_RANKS(our_test_takes_the_absolute_tolerance),
-             ON_RANKS(an_attached_null_space_is_used), ON_RANKS(inside_block_jacobi_and_schwarz),
-             ON_RANKS(a_ksp_that_iterates_on_enclosed_flow),
-             ON_RANKS(the_solves_of_blocks_are_linear),
-             ON_RANKS(a_singular_block_may_have_a_ksp_that_iterates),
-             ON_RANKS(the_ksp_of_a_snes_is_outermost),
-             ON_RANKS(a_host_that_traps_may_solve_for_zero), ON_RANKS(any_matrix_that_multiplies),
-             ON_RANKS(a_large_shell_is_refused_by_name))
+RUN_ON_RANKS(
+    ON_RANKS(a_block_of_vectors_is_solved), ON_RANKS(a_reused_set_up_solves_the_new_matrix),
+    ON_RANKS(preonly_keeps_its_set_up_and_its_solutions), ON_RANKS(new_values_go_on_the_old_levels),
+    ON_RANKS(a_reused_set_up_that_is_useless_is_replaced),
+    ON_RANKS(the_communicator_of_a_matrix_may_be_freed),
+    ON_RANKS(the_operator_is_solved_and_not_the_preconditioning_matrix),
+    ON_RANKS(options_take_effect_at_the_next_solve),
+    ON_RANKS(our_test_takes_the_absolute_tolerance), ON_RANKS(an_attached_null_space_is_used),
+    ON_RANKS(inside_block_jacobi_and_schwarz), ON_RANKS(a_ksp_that_iterates_on_enclosed_flow),
+    ON_RANKS(the_solves_of_blocks_are_linear),
+    ON_RANKS(a_singular_block_may_have_a_ksp_that_iterates),
+    ON_RANKS(the_ksp_of_a_snes_is_outermost), ON_RANKS(a_host_that_traps_may_solve_for_zero),
+    ON_RANKS(any_matrix_that_multiplies), ON_RANKS(a_large_shell_is_refused_by_name))

@@ -50,6 +50,19 @@ class Module(unittest.TestCase):
         self.assertTrue(prec.check(RHS, X / 2))
         self.assertFalse(prec.check(RHS, X))
 
+    def test_a_time_loop(self):
+        prec = splitprec.Preconditioner(K, "schur_triangular", reuse="auto")
+        steps = []
+        for k in range(8):
+            matrix = K + 1e-3 * k * sp.diags(K.diagonal())
+            prec.update(matrix)
+            x = prec.solve(RHS, guess="history", rtol=1e-9 / (1 + k))
+            assert_allclose(x, spsolve(matrix, RHS), atol=1e-6)
+            steps.append(prec.krylov["iterations"])
+            self.assertTrue(prec.check(RHS, x))
+        self.assertLess(steps[-1], steps[0] / 3)
+        self.assertGreater(prec.prec["reuses"], 5)
+
     def test_in_scipys_loop(self):
         x, failed = gmres(K, RHS, M=splitprec.Preconditioner(K, "rmgss", beta=1e-6), atol=0)
         self.assertEqual(failed, 0)

@@ -255,6 +255,8 @@ static PetscErrorCode view(const spi_petsc_rung *rung, PetscViewer viewer)
                           : "under distributed multigrid";
     PetscFunctionBegin;
     PetscCall(PetscViewerASCIIPrintf(viewer, "  method: rmgss %s\n", how));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  analyses: %" PRId64 "\n",
+                                     rung->rung.request.cache->analyses));
     for (int level = 0; level < rung->levels; level++)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  ranks on level %d: %d\n", level,
                                          ((const multigrid *)rung)->ranks[level]));

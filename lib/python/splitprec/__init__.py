@@ -5,6 +5,10 @@
     P = splitprec.Preconditioner(K)      # a LinearOperator, which can be used again and again
     x = P.solve(b)
     x, info = scipy.sparse.linalg.gmres(K, b, M=P)
+
+    P = splitprec.Preconditioner(K, reuse="auto")    # in a time loop
+    P.update(next_K)
+    x = P.solve(next_b, guess="history")
 """
 
 from collections.abc import Sequence
@@ -73,6 +77,8 @@ class Preconditioner(LinearOperator):  # type: ignore[misc]  # SciPy has no type
         self.prec = Handle("prec", self.system.pointer, _spec(method, options))
         self._krylov_spec = _spec("", {})
         self.krylov = Handle("krylov", self.system.pointer, self.prec.pointer, self._krylov_spec)
+        # The solver that has the earlier solutions, by its method and the keys that it was given.
+        self._with_history: dict[tuple[str, ...], Handle] = {}
         c.check(c.library.sp_system_set_options(self.system.pointer, system.encode()))
         super().__init__(np.dtype(np.float64), self._set_block(c.BLOCK_K, matrix))
         if fields is not None:
@@ -90,7 +96,8 @@ class Preconditioner(LinearOperator):  # type: ignore[misc]  # SciPy has no type
     def update(self, matrix: Any, setup: bool = True) -> None:
         """Takes the next matrix of a sequence. An unchanged pattern keeps its analysis.
 
-        With setup=False the old preconditioner serves the new matrix.
+        With setup=False the old preconditioner serves the new matrix. Under reuse="auto" the
+        library decides that.
         """
         if np.shape(matrix) != self.shape:
             raise ValueError(f"the matrix is {np.shape(matrix)}, but the last was {self.shape}")
@@ -99,7 +106,10 @@ class Preconditioner(LinearOperator):  # type: ignore[misc]  # SciPy has no type
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None, *, transpose: bool = False,
               krylov: str = "", **options: Option) -> Vectors:
-        """Solves for a vector b, or for each column. `options` are those of the Krylov method."""
+        """Solves for a vector b, or for each column. `options` are those of the Krylov method.
+
+        guess="history" starts from the last few solutions that were found with the same keys.
+        """
         right = _rows("b", b, self.shape[0])
         x = np.zeros_like(right) if x0 is None else _rows("x0", x0, self.shape[0])
         if x.shape != right.shape:
@@ -125,9 +135,19 @@ class Preconditioner(LinearOperator):  # type: ignore[misc]  # SciPy has no type
         return bool(status == 0)
 
     def _choose_krylov(self, spec: bytes) -> None:
-        if spec != self._krylov_spec:
-            self.krylov = Handle("krylov", self.system.pointer, self.prec.pointer, spec)
-            self._krylov_spec = spec
+        if spec == self._krylov_spec:
+            return
+        words = spec.decode().split()
+        keys = tuple(sorted(word.partition("=")[0] for word in words))
+        remembers = "guess=history" in words
+        if remembers and keys in self._with_history:
+            krylov, options = self._with_history[keys], " ".join(w for w in words if "=" in w)
+            c.check(c.library.sp_krylov_set_options(krylov.pointer, options.encode()))
+        else:
+            krylov = Handle("krylov", self.system.pointer, self.prec.pointer, spec)
+        if remembers:
+            self._with_history = {keys: krylov}
+        self.krylov, self._krylov_spec = krylov, spec
 
     def _set_block(self, block: int, matrix: Any) -> tuple[int, int]:
         a = scipy.sparse.csr_matrix(matrix)

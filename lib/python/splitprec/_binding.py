@@ -42,6 +42,7 @@ _doubles = np.ctypeslib.ndpointer(np.float64, flags="C_CONTIGUOUS")
 _int32s = np.ctypeslib.ndpointer(np.int32, flags="C_CONTIGUOUS")
 _indices = np.ctypeslib.ndpointer(flags="C_CONTIGUOUS")
 _handle = POINTER(c_void_p)
+library.sp_krylov_set_options.argtypes = [c_void_p, c_char_p]
 library.sp_system_create.argtypes = [_handle]
 library.sp_system_set_options.argtypes = [c_void_p, c_char_p]
 library.sp_system_set_csr.argtypes = [
