@@ -61,6 +61,15 @@ void spi_stock_clear(spi_stock *stock)
     spi_stock_age(stock);
 }
 
+size_t spi_stock_bytes(const spi_stock *stock)
+{
+    size_t bytes = 0;
+    for (int k = 0; k < 2; k++)
+        for (const struct spi_slab *slab = k ? stock->idle : stock->recent; slab; slab = slab->next)
+            bytes += slab->bytes;
+    return bytes;
+}
+
 static bool is_stocked(size_t bytes)
 {
     return open_stock && bytes >= STOCKED_FROM;

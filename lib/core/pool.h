@@ -67,6 +67,7 @@ void spi_stock_restore(spi_stock *const *outer);
 /* Frees the blocks that have lain there since the call before. */
 void spi_stock_age(spi_stock *stock);
 void spi_stock_clear(spi_stock *stock);
+size_t spi_stock_bytes(const spi_stock *stock);
 
 /* A zeroed object whose first member is the spi_pool that owns it, or NULL. */
 void *spi_object_new(size_t size);

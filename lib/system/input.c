@@ -54,6 +54,12 @@ static spi_shared *model_of(const sp_system *system, int block, int64_t rows, in
     return model && model->csr.rows == rows && model->csr.cols == columns ? model : NULL;
 }
 
+/* Open elements still need their places, should the call that replaces them fail. */
+static spi_shared *model_for_set(const sp_system *system, int block, int64_t rows, int64_t columns)
+{
+    return system->intake[block].open ? NULL : model_of(system, block, rows, columns);
+}
+
 spi_shared *spi_system_blank(sp_system *system, const spi_shared *model)
 {
     SPI_USE_STOCK(&system->stock);
@@ -89,7 +95,7 @@ static sp_status set_compressed(sp_system *system, int block, bool by_columns, i
     SPI_TRY(spi_check_flags(flags, MATRIX_FLAGS));
     const int threads =
         spi_system_threads_for(system, spi_index_raw(start, by_columns ? columns : rows, flags));
-    spi_shared *model = model_of(system, block, rows, columns),
+    spi_shared *model = model_for_set(system, block, rows, columns),
                *matrix = spi_system_blank(system, model);
     if (matrix && spi_refill_compressed(&system->intake[block].places, &matrix->csr, by_columns,
                                         start, index, values, flags, threads))
@@ -146,7 +152,7 @@ sp_status sp_system_set_triplets(sp_system *system, int block, int64_t rows, int
     SPI_HOLD_TRAPS;
     SPI_TRY(check_block(system, block, rows, columns));
     SPI_TRY(spi_check_flags(flags, MATRIX_FLAGS));
-    spi_shared *model = model_of(system, block, rows, columns),
+    spi_shared *model = model_for_set(system, block, rows, columns),
                *matrix = spi_system_blank(system, model);
     if (matrix && spi_refill_triplets(&system->intake[block].places, &matrix->csr, count, row_index,
                                       column_index, values, flags))

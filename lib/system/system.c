@@ -133,14 +133,17 @@ static size_t bytes_of(const spi_shared *matrix)
 
 static size_t bytes_held(const sp_system *system)
 {
-    const spi_saddle *saddle = system->saddle;
-    size_t bytes =
-        saddle->pool.bytes + bytes_of(saddle->sparser) + spi_sequel_bytes(&system->sequel);
+    const spi_saddle *saddle = system->saddle, *retired = system->retired;
+    size_t bytes = saddle->pool.bytes + bytes_of(saddle->sparser) +
+                   spi_sequel_bytes(&system->sequel) + spi_stock_bytes(&system->stock);
+    if (retired)
+        bytes += retired->pool.bytes + bytes_of(retired->sparser);
     for (int block = 0; block < SPI_BLOCKS; block++) {
+        const spi_intake *intake = &system->intake[block];
         const spi_shared *matrix = saddle->block[block];
-        bytes += bytes_of(matrix) +
-                 bytes_of(matrix ? matrix->pattern : system->intake[block].pattern) +
-                 system->intake[block].places.pool.bytes;
+        bytes += bytes_of(matrix) + bytes_of(matrix ? matrix->pattern : intake->pattern) +
+                 intake->places.pool.bytes;
+        bytes += retired && retired->block[block] != matrix ? bytes_of(retired->block[block]) : 0;
     }
     return bytes;
 }

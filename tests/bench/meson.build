@@ -8,3 +8,4 @@ if petsc.found() and smumps.found()
   executable('petsc-worker', 'petsc_worker.c', 'mumps_single.c',
     link_with: harness, dependencies: [plugin_dep, problems_dep, smumps])
 endif
+executable('forms', 'forms.c', link_with: harness, dependencies: [splitprec_dep, problems_dep])

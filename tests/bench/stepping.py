@@ -72,14 +72,15 @@ class Sequence:
         return np.load(self.folder / f"{letter}{step}.npy")
 
     def file(self, form: str, ranks: int) -> Path:
-        """As System.file, with the steps beside it."""
+        """As System.file, with the steps beside it. The form "blocks" has the pressures last."""
         path, k = self.scratch / f"{self.folder.name}-{form}-{ranks}", self.pattern.copy()
         if path in self.orders:
             return path
         k.data = np.arange(1.0, k.nnz + 1)  # where each value comes from, or 0
-        k = k if form == "plain" else with_diagonal(k, np.zeros(k.shape[0]))
+        k = with_diagonal(k, np.zeros(k.shape[0])) if form == "diagonal" else k
         rank = partition(k, self.fields, ranks, nodal=True)
-        order = self.orders[path] = np.argsort(rank, kind="stable")
+        late = self.fields == self.fields.max() if form == "blocks" else rank
+        order = self.orders[path] = np.argsort(late, kind="stable")
         k = k[order][:, order].sorted_indices()
         source = k.data.astype(int)
         with open(path, "wb") as first, open(f"{path}.steps", "wb") as steps:
@@ -89,7 +90,7 @@ class Sequence:
             self.load("b", 0)[order].tofile(first)
             np.r_[self.fields[order], rank[order]].astype(np.int32).tofile(first)
             np.array(self.count, np.int32).tofile(steps)
-            for step in range(self.count):
+            for step in range(0 if form == "blocks" else self.count):
                 np.r_[0, self.load("a", step)][source].tofile(steps)
                 self.load("b", step)[order].tofile(steps)
         os.sync()
@@ -127,6 +128,11 @@ class Sequence:
         print(f"  {setting}, rtol {rtol:.0e}: {run}", file=sys.stderr)
         return run
 
+    def forms(self) -> list[list[float]]:
+        """In products, for the first matrix and for a later one."""
+        return json.loads(subprocess.check_output([self.workers / "forms", self.file("blocks", 1)],
+                                                  env=os.environ | {"OMP_NUM_THREADS": "1"}))
+
     def loosest(self, setting: Setting) -> tuple[float, Run]:
         for power in range(4, 13):
             if (run := self.run(setting, 10.0**-power)).error < ERROR:
@@ -144,6 +150,7 @@ def compare(keys: list[str], workers: Path, scratch: Path, rounds: int) -> None:
     columns = " rtol | ms | Iterations | Set-ups | MiB |"
     rows = [f"\n| Sequence | Ours |{columns} Peer |{columns} Speed-up |",
             "|---|" + 2 * "---|--:|--:|--:|--:|--:|" + "--:|"]
+    forms = ["\n| Sequence | CSR | CSC | Triplets | Elements | Blocks |", "|---|" + 5 * "--:|"]
     for name in (key.removeprefix("steps/") for key in keys):
         print(name, file=sys.stderr)
         sequence = Sequence(name, workers, scratch)
@@ -157,6 +164,8 @@ def compare(keys: list[str], workers: Path, scratch: Path, rounds: int) -> None:
             own, other = (statistics.median(run.seconds for run in runs[s]) for s in (ours, peer))
             rows.append(f"| {name} |" + "".join(cells(s, found[s][0], runs[s]) for s in runs)
                         + f" **{other / own:.2f}×** |")
+        forms.append(f"| {name} |" + "".join(f" {first:.0f}, then {later:.1f} |"
+                                             for first, later in sequence.forms()))
         for path in scratch.glob(f"{name}-*"):
             path.unlink()
-    print(*rows, sep="\n")
+    print(*rows, *forms, sep="\n")

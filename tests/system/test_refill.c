@@ -174,6 +174,18 @@ TEST(bad_input_is_refused_as_in_a_first_matrix)
     }
 }
 
+TEST(a_refused_matrix_leaves_open_elements_alone)
+{
+    const dense k = model_of("cavity grid=4 viscosity=0.1").k;
+    const entries e = whole(k, k), bad = scrambled(e, 1);
+    sp_system *system = system_of_dense(k, NULL);
+    follow(system, k, ELEMENTS, 0, 0, true);
+    OK(give(system, SP_BLOCK_K, e, ELEMENTS, 0));
+    bad.value[0] = NAN;
+    REFUSED(give(system, SP_BLOCK_K, bad, TRIPLETS, 0), SP_STATUS_BAD_ARGUMENT, "NaN");
+    expect_matrix(system, k, e.count, true);
+}
+
 TEST(a_triangle_stands_for_the_whole_each_time)
 {
     const dense k = model_of("stokes grid=4").k, lower = jittered(k);
@@ -327,5 +339,6 @@ TEST(a_new_word_on_the_fields_counts)
 
 RUN_TESTS(CASE(each_form_notices_an_entry_more_or_less),
           CASE(bad_input_is_refused_as_in_a_first_matrix),
+          CASE(a_refused_matrix_leaves_open_elements_alone),
           CASE(a_triangle_stands_for_the_whole_each_time), CASE(any_of_the_blocks),
           CASE(what_follows_from_the_values_is_found_again), CASE(a_new_word_on_the_fields_counts))
