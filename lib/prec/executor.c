@@ -272,6 +272,7 @@ static sp_status factor_with_less_shift(spi_executor *executor, const spi_bound_
     inner->settings.least_pivot = *beta;
     const sp_status status = inner->backend->factor(inner);
     inner->settings.least_pivot = 0;
+    executor->rung.has_less_shift = status == SP_STATUS_OK;
     *beta *= status == SP_STATUS_OK ? LESS_SHIFT : 1;
     if (status != SP_STATUS_SINGULAR)
         return status;
@@ -305,7 +306,8 @@ static sp_status factor(spi_rung *rung, bool probe)
             continue;
         const double start = spi_seconds();
         bound->inner->spare_bytes = fmax(0, spare_bytes) / executor->stages;
-        const bool less = rung->spec.tries_less_shift && bound->inner->backend == &spi_inner_static;
+        const bool less = rung->spec.tries_less_shift && !rung->request.needs_full_shift &&
+                          bound->inner->backend == &spi_inner_static;
         SPI_TRY((less ? factor_with_less_shift : factor_with_floor)(executor, bound));
         executor->rung.numeric_seconds += spi_seconds() - start;
         if (probe && bound->inner->backend == &spi_inner_static)

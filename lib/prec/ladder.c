@@ -91,6 +91,7 @@ sp_status spi_ladder_advance(const spi_request *request, const spi_rung *current
 {
     spi_ladder higher = *ladder;
     const double limit = spi_ladder_room(request);
+    higher.left_less_shift |= current->has_less_shift;
     spi_ladder_note(&higher, "left", &higher.spec[higher.current++], current->name, why);
     sp_status status = spi_ladder_reach(request, limit, &higher, next);
     if (status == SP_STATUS_OK)

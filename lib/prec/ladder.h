@@ -17,6 +17,7 @@ typedef struct {
     spi_spec spec[SPI_MOST_RUNGS];
     bool singular;         /* A seems to be */
     bool owes_trial;       /* of the current rung */
+    bool left_less_shift;  /* it has left a rung that had that */
     int remembered;        /* how many rungs were left out for their failures */
     int approximate;       /* how many of the first rungs are no exact splittings */
     double direct_seconds; /* what the first of those that are would take */

@@ -60,6 +60,8 @@ sp_status spi_prec_strengthen(sp_prec *prec, const char *why);
 bool spi_prec_is_stale(const sp_prec *prec, const spi_saddle *saddle);
 /* Sets it up for the system's present matrix, with the options that it has been set up with. */
 sp_status spi_prec_refresh(sp_prec *prec);
+/* The same with the full shift, from now on, if a set-up for `saddle` has had less. */
+sp_status spi_prec_restore_shift(sp_prec *prec, const spi_saddle *saddle, bool *restored);
 
 /* For the plug-in, before the first set-up. Its `builder`, unless NULL, makes the rungs and
  * outlives them. It mostly solves rather than applies, so the trial of an approximation is

@@ -11,6 +11,9 @@
 /* A vain try costs about one set-up. The wait after it grows by this factor, up to the longest. */
 #define BACKING_OFF 4
 #define LONGEST_WAIT 64
+/* Nor is it tried where a turn costs this many set-ups: there is little to gain, and much to lose.
+ */
+#define NEGLIGIBLE 5
 /* New levels cost this many set-ups on old ones. */
 #define REBUILDING 2
 
@@ -97,8 +100,9 @@ spi_renewal spi_reuse_decide(spi_reuse *reuse, const spi_rung *rung, const spi_s
     if (applications > reuse->mark)
         count_turn(reuse, (double)(applications - reuse->mark));
     reuse->mark = applications;
-    if (saddle == rung->request.saddle ||
-        (reuse->wait == 0 && !is_worn_out(reuse) && resembles(rung->request.saddle, saddle)))
+    const bool may_pay =
+        reuse->wait == 0 && reuse->first <= NEGLIGIBLE * reuse->price && !is_worn_out(reuse);
+    if (saddle == rung->request.saddle || (may_pay && resembles(rung->request.saddle, saddle)))
         return SPI_KEEP;
     reuse->wait -= reuse->wait > 0;
     if (reuse->surplus <= REBUILDING * reuse->price)

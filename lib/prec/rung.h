@@ -22,7 +22,8 @@ typedef struct {
     spi_saddle *saddle;
     int threads;
     const spi_builder *builder;
-    bool defers_trial; /* of an approximation, whose first solve will show as much */
+    bool defers_trial;     /* of an approximation, whose first solve will show as much */
+    bool needs_full_shift; /* in single precision, as a solve has shown */
     spi_host_inner host_inner;
     spi_host_schur host_schur;
     spi_cache *cache;
@@ -67,7 +68,7 @@ struct spi_rung {
     double floor; /* the largest that a stage got */
     double numeric_seconds;
     int batch;
-    bool varying, is_identity;
+    bool varying, is_identity, has_less_shift;
     bool starts_slowly; /* GMRES stalls on a few outlying eigenvalues before it converges */
 };
 

@@ -181,6 +181,17 @@ sp_status spi_prec_refresh(sp_prec *prec)
     return status;
 }
 
+sp_status spi_prec_restore_shift(sp_prec *prec, const spi_saddle *saddle, bool *restored)
+{
+    *restored = (prec->active.rung->has_less_shift || prec->active.ladder.left_less_shift) &&
+                prec->active.request.saddle == saddle && saddle == prec->system->saddle;
+    if (!*restored)
+        return SP_STATUS_OK;
+    prec->wishes.needs_full_shift = prec->active.request.needs_full_shift = true;
+    prec->failures.count = 0;
+    return spi_prec_refresh(prec);
+}
+
 /* It is infinite below factors that the host has not asked for, which come only after a failure. */
 spi_patience spi_prec_patience(const sp_prec *prec)
 {

@@ -168,6 +168,9 @@ static sp_status judge(void *context, int64_t step, const double *r, bool recomp
             (recomputed && course->refines);
     if (recomputed && !*stop && refines_components(course, r))
         *excess = reading->quality.component_excess;
+    if (course->owes_step && *excess > 0 && step < course->it->max_steps)
+        *excess = fmax(*excess, 1 / SPI_MARGIN);
+    course->owes_step = false;
     return SP_STATUS_OK;
 }
 

@@ -34,6 +34,7 @@ typedef struct {
     double *x;
     const double *known_correction; /* of x at `known_step`; or NULL */
     int64_t known_step;
+    bool owes_step; /* x is a guess of ours, which has to survive one before it passes */
 
     spi_reading reading; /* of the latest residual */
     spi_pace pace;

@@ -7,6 +7,12 @@ enum { LIFT = SPI_PAST_SOLUTIONS };
 #define TELLING 0.3
 /* The square of the sine at which a vector adds nothing that the normal equations can resolve. */
 #define DEPENDENT 1e-13
+/* The most solves from one audit to the next. A new era of K has its own. */
+#define LONGEST_TRUST 32
+/* Where P understates more than this, only the way from zero is sure to find the weak modes. */
+#define MOST_AMPLIFICATION 1e3
+/* A guess that is so many times larger beside b than the audit's x may hold a null vector. */
+#define SWOLLEN 4
 
 /* The products of the weighted images of the vectors, with the lift's residual in the last place,
  * and the square of that residual's plain norm. Nothing but doubles. */
@@ -49,11 +55,32 @@ sp_status spi_past_prepare(spi_past *past, const spi_problem *problem)
     return SP_STATUS_OK;
 }
 
-void spi_past_record(spi_past *past, const spi_problem *problem, const double *x,
-                     double amplification)
+void spi_past_forget(spi_past *past)
 {
+    past->count = 0;
+    memset(past->difference, 0, (size_t)past->size * sizeof *past->difference);
+}
+
+/* `room` is a free vector. */
+static double gain_of(const spi_rule *rule, const double *x, double *room)
+{
+    const spi_problem *problem = rule->problem;
+    spi_unweigh(problem->space, problem->rows.unknown_scale, x, room);
+    return spi_norm(problem->space, NULL, room) /
+           spi_norm(problem->space, rule->weights.balance, rule->b);
+}
+
+void spi_past_record(spi_past *past, const spi_rule *rule, const double *x, double amplification,
+                     bool from_zero)
+{
+    const spi_problem *problem = rule->problem;
+    past->age = from_zero ? 0 : past->age + 1;
+    past->amplification = fmax(from_zero ? 0 : past->amplification, amplification);
+    if (from_zero) {
+        past->era = problem->saddle ? problem->saddle->era : 0;
+        past->gain = fmax(past->gain / 2, gain_of(rule, x, spi_room(problem, SPI_ROOM_A)));
+    }
     const double *all = spi_with_ghosts(problem->space.ranks, x);
-    past->amplification = amplification;
     const int count = past->count = SPI_MIN(past->count + 1, SPI_PAST_SOLUTIONS);
     SPI_PARALLEL_FOR(spi_threads_for(problem->space.threads, past->size))
     for (int64_t i = 0; i < past->size; i++) {
@@ -200,6 +227,12 @@ static void combine(const spi_past *past, const spi_problem *problem, const spi_
     }
 }
 
+static bool is_trusted(const spi_past *past, const spi_saddle *saddle)
+{
+    return past->amplification <= MOST_AMPLIFICATION && past->age < LONGEST_TRUST &&
+           (!saddle || saddle->era == past->era);
+}
+
 sp_status spi_past_guess(spi_past *past, spi_rule *rule, double *x, double *r, bool *found)
 {
     const spi_problem *problem = rule->problem;
@@ -207,7 +240,7 @@ sp_status spi_past_guess(spi_past *past, spi_rule *rule, double *x, double *r, b
     const bool by_entries = spi_knows_entries(problem) && !problem->transpose,
                lifts = by_entries && spi_rule_has_lift(rule);
     *found = false;
-    if (past->count == 0 || rule->size == 0)
+    if (past->count == 0 || rule->size == 0 || !is_trusted(past, problem->saddle))
         return SP_STATUS_OK;
     survey s = {past, rule, lifts ? rule->weights.free_balance : rule->weights.balance};
     s.unit = 1 / spi_norm(space, rule->weights.balance, rule->b);
@@ -222,6 +255,10 @@ sp_status spi_past_guess(spi_past *past, spi_rule *rule, double *x, double *r, b
 
     combine(past, problem, coefficient, x);
     spi_problem_polish(problem, rule->b, x);
+    if (!(gain_of(rule, x, r) <= SWOLLEN * past->gain)) {
+        spi_past_forget(past);
+        return SP_STATUS_OK;
+    }
     SPI_TRY(spi_problem_residual(problem, rule->b, x, r));
     *found = spi_norm(space, s.weight, r) < TELLING * unaided &&
              spi_norm(space, rule->weights.plain, r) <= rule->size * fmin(1, sqrt(m.plain));

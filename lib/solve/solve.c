@@ -10,6 +10,8 @@ typedef struct {
     spi_rule rule;
     spi_iteration it;
     spi_course course;
+    bool recalled;    /* it has started from earlier solutions, and keeps to their amplification */
+    bool starts_over; /* it has failed, for a cause that is now removed */
 } solve;
 
 /* After a run that fell short: whether x is at round-off, or the system has no solution. Where it
@@ -56,13 +58,13 @@ static spi_patience patience_of(const spi_problem *problem)
                : (spi_patience){0};
 }
 
-/* Nothing that was seen under the old set-up counts against the new one, its steps included. */
+/* The steps under the old set-up do not count against the new one. */
 static sp_status refresh(solve *s)
 {
     spi_course_return_to_best(&s->course);
     s->course.reading.singular = false;
     s->course.target = 0;
-    s->it.renewed = true;
+    s->it.renewed = !s->recalled;
     s->it.max_steps = s->it.steps + s->method->max_steps;
     spi_reuse_note_failure(&s->problem->prec->reuse);
     return spi_prec_refresh(s->problem->prec);
@@ -101,7 +103,7 @@ static sp_status iterate(solve *s, bool from_zero)
         spi_append(why, sizeof why, "a solve stood at %.1e after %" PRId64 " steps",
                    reading->residual, it->steps);
         spi_course_return_to_best(&s->course);
-        it->renewed = true;
+        it->renewed = !s->recalled;
         const int left = s->problem->prec->active.ladder.current;
         SPI_TRY(spi_prec_strengthen(s->problem->prec, why));
         if (renews_steps && s->problem->prec->active.ladder.current > left)
@@ -169,17 +171,29 @@ static sp_status start(solve *s, const double *first, const spi_head_start *head
 }
 
 /* Starts from the earlier solutions, if they help. */
-static sp_status recall(solve *s, spi_past *past, bool *found)
+static sp_status recall(solve *s, spi_past *past)
 {
     double *r = spi_room(s->problem, SPI_RESIDUAL);
-    SPI_TRY(spi_past_guess(past, &s->rule, s->course.x, r, found));
-    if (!*found)
-        return SP_STATUS_OK;
-    s->it.known_residual = r;
-    /* A guess that passes takes no step that could show it. */
-    s->it.amplification = past->amplification;
-    s->it.renewed = true;
+    SPI_TRY(spi_past_guess(past, &s->rule, s->course.x, r, &s->recalled));
+    s->course.owes_step = s->recalled;
+    s->it.known_residual = s->recalled ? r : NULL;
+    s->it.amplification = s->recalled ? past->amplification : 0;
     return SP_STATUS_OK;
+}
+
+/* No saving may cost a solve. One that has failed from a guess of ours, or after a lessened shift,
+ * which blows up a null vector that nobody has named, starts over without. */
+static sp_status give_up_savings(solve *s)
+{
+    const spi_problem *problem = s->problem;
+    if (s->course.stopped || (s->method->has_max_steps && s->it.steps >= s->it.max_steps))
+        return SP_STATUS_OK;
+    if (s->recalled)
+        spi_past_forget(s->method->past);
+    s->starts_over = s->recalled;
+    if (s->recalled || !spi_knows_entries(problem) || !problem->prec)
+        return SP_STATUS_OK;
+    return spi_prec_restore_shift(problem->prec, problem->saddle, &s->starts_over);
 }
 
 static sp_status run(solve *s, double *solution, const spi_head_start *head, spi_reason *reason)
@@ -188,15 +202,15 @@ static sp_status run(solve *s, double *solution, const spi_head_start *head, spi
     /* The solution of K x = 0 is 0, whatever the guess. */
     const double *guess = s->method->has_guess && s->rule.size > 0 ? solution : NULL;
     spi_past *past = s->method->past;
-    bool still_zero = false, recalled = false;
+    bool still_zero = false;
     /* The iterates of a stationary method are the host's result, whatever the policy. */
     if (s->method->stationary && s->method->has_max_steps && is_stale(s->problem))
         SPI_TRY(spi_prec_refresh(s->problem->prec));
     if (past)
         SPI_TRY(spi_past_prepare(past, s->problem));
     if (past && !head->x)
-        SPI_TRY(recall(s, past, &recalled));
-    if (!recalled)
+        SPI_TRY(recall(s, past));
+    if (!s->recalled)
         SPI_TRY(start(s, head->x ? head->x : guess, head, &still_zero));
     SPI_TRY(iterate(s, still_zero));
     *reason = s->it.reason;
@@ -204,10 +218,15 @@ static sp_status run(solve *s, double *solution, const spi_head_start *head, spi
         *reason =
             s->course.pace.too_slow && !reading->round_off ? SPI_MAX_ITERATIONS : SPI_STAGNATED;
     const bool keeps_last = s->method->stationary && s->it.reason == SPI_MAX_ITERATIONS;
-    if (*reason != SPI_CONVERGED && !reading->round_off && !keeps_last)
+    const bool solved = *reason == SPI_CONVERGED || reading->round_off;
+    if (!solved)
+        SPI_TRY(give_up_savings(s));
+    if (s->starts_over)
+        return SP_STATUS_OK;
+    if (!solved && !keeps_last)
         SPI_TRY(salvage(s, guess));
-    else if (past && !keeps_last && s->rule.size > 0)
-        spi_past_record(past, s->problem, s->course.x, s->it.amplification);
+    if (solved && past && s->rule.size > 0)
+        spi_past_record(past, &s->rule, s->course.x, s->it.amplification, !s->recalled);
     spi_copy(s->it.space, s->course.x, solution);
     return SP_STATUS_OK;
 }
@@ -273,9 +292,14 @@ sp_status spi_solve(spi_task *task, const double *b, double *x, const spi_head_s
 {
     solve s;
     spi_reason reason = SPI_STOPPED;
-    sp_status status = begin(task, b, &s);
-    if (status == SP_STATUS_OK)
-        status = run(&s, x, head, &reason);
+    const spi_head_start none = {0};
+    sp_status status;
+    do {
+        status = begin(task, b, &s);
+        if (status == SP_STATUS_OK)
+            status = run(&s, x, head, &reason);
+        head = &none;
+    } while (status == SP_STATUS_OK && s.starts_over);
     return end(&s, status, reason, outcome);
 }
 

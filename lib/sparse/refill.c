@@ -4,6 +4,8 @@
 
 /* The entries that are checked, and then copied while they are in the cache. */
 #define CHUNK 1024
+/* How many entries ahead a place is asked for. */
+#define AHEAD 48
 
 void spi_places_free(spi_places *places)
 {
@@ -23,7 +25,7 @@ static bool reserve(spi_places *places, const spi_csr *a, int64_t count)
     if (places->capacity > 0)
         memcpy(place, places->place, (size_t)places->capacity * sizeof *place);
     spi_pool_free(&places->pool);
-    *places = (spi_places){spi_pool_take(&pool), place, capacity, places->covering};
+    *places = (spi_places){spi_pool_take(&pool), place, capacity, places->covering, places->key};
     return true;
 }
 
@@ -37,6 +39,7 @@ SPI_INLINE bool locate(spi_places *places, const spi_csr *a, int64_t k, uint64_t
         return true;
     p = spi_csr_find(a, (int32_t)i, (int32_t)j);
     places->covering = 0;
+    places->key = 0;
     places->place[k] = (uint32_t)SPI_MAX(p, 0);
     return p >= 0;
 }
@@ -114,10 +117,65 @@ SPI_INLINE bool add(filling *f, uint64_t i, uint64_t j, double value)
 }
 
 /* Entries on both sides of a triangle may be each other's images, which is an error. */
-static bool end(const filling *f)
+static bool end(const filling *f, uint64_t key)
 {
-    return !(f->below && f->above) && !(f->half && f->a.rows != f->a.cols) &&
-           spi_refill_is_complete(f->places, &f->a, f->count);
+    if ((f->below && f->above) || (f->half && f->a.rows != f->a.cols) ||
+        !spi_refill_is_complete(f->places, &f->a, f->count))
+        return false;
+    f->places->key = key;
+    return true;
+}
+
+/* Of two index arrays of these lengths; or 0 for a triangle, which has two places for most entries.
+ */
+static uint64_t key_of(int form, const void *first, int64_t first_length, const void *second,
+                       int64_t second_length, int flags, int threads)
+{
+    const int64_t width = flags & SP_FLAG_INDEX_64 ? 8 : 4;
+    const uint64_t seed = (uint64_t)(4 * form + (flags & SPI_INDEX_FLAGS));
+    return flags & SP_FLAG_ONE_TRIANGLE
+               ? 0
+               : spi_fingerprint(second, width * second_length,
+                                 spi_fingerprint(first, width * first_length, seed, threads),
+                                 threads);
+}
+
+/* For entries whose places are all known. Without duplicates, threads can share them. */
+static bool deal(const spi_places *places, const spi_csr *a, int64_t count, const double *values,
+                 int flags, int threads)
+{
+    const double sign = flags & SP_FLAG_NEGATE ? -1 : 1;
+    const uint32_t *place = places->place;
+    double *val = a->val;
+    if (count == spi_csr_count(a)) {
+        bool finite[SPI_MAX_THREADS];
+        const int parts = spi_threads_for(threads, count);
+        SPI_PARALLEL_FOR(parts)
+        for (int part = 0; part < parts; part++) {
+            const int64_t end = spi_part(count, part + 1, parts);
+            finite[part] = true;
+            for (int64_t from = spi_part(count, part, parts); from < end; from += CHUNK) {
+                const int64_t to = SPI_MIN(end, from + CHUNK);
+                for (int64_t k = from; k < to; k++) {
+                    __builtin_prefetch(val + place[SPI_MIN(k + AHEAD, count - 1)], 1);
+                    val[place[k]] = sign * values[k];
+                }
+                finite[part] &= spi_all_finite(to - from, values + from);
+            }
+        }
+        return !memchr(finite, false, (size_t)parts);
+    }
+    memset(val, 0, (size_t)spi_csr_count(a) * sizeof *val);
+    for (int64_t k = 0; k < count; k++) {
+        __builtin_prefetch(val + place[SPI_MIN(k + AHEAD, count - 1)], 1);
+        val[place[k]] += sign * values[k];
+    }
+    return spi_all_finite(spi_csr_count(a), val);
+}
+
+static bool knows(const spi_places *places, uint64_t key, int64_t count)
+{
+    return key != 0 && key == places->key && count == places->covering;
 }
 
 SPI_INLINE bool copy_if_alike(const spi_csr *a, int64_t first, int64_t end, const void *index,
@@ -173,8 +231,14 @@ bool spi_refill_compressed(spi_places *places, const spi_csr *a, bool by_columns
     }
     if (sound && in_order && copy_in_order(a, index, values, flags, threads))
         return true;
+    if (!sound)
+        return false;
+    const int64_t count = (int64_t)spi_index_at(start, lines, flags);
+    const uint64_t key = key_of(by_columns, start, lines + 1, index, count, flags, threads);
+    if (knows(places, key, count))
+        return deal(places, a, count, values, flags, threads);
     filling f;
-    if (!sound || !begin(places, a, (int64_t)spi_index_at(start, lines, flags), flags, &f))
+    if (!begin(places, a, count, flags, &f))
         return false;
     for (int64_t line = 0, p = 0; line < lines; line++)
         for (const int64_t to = (int64_t)spi_index_at(start, line + 1, flags); p < to; p++) {
@@ -182,26 +246,32 @@ bool spi_refill_compressed(spi_places *places, const spi_csr *a, bool by_columns
             if (!add(&f, by_columns ? j : i, by_columns ? i : j, values[p]))
                 return false;
         }
-    return end(&f);
+    return end(&f, key);
 }
 
 bool spi_refill_triplets(spi_places *places, const spi_csr *a, int64_t count, const void *row_index,
-                         const void *column_index, const double *values, int flags)
+                         const void *column_index, const double *values, int flags, int threads)
 {
+    if (!row_index || !column_index || !values || count <= 0)
+        return false;
+    const uint64_t key = key_of(2, row_index, count, column_index, count, flags, threads);
+    if (knows(places, key, count))
+        return deal(places, a, count, values, flags, threads);
     filling f;
-    if (!row_index || !column_index || !values || !begin(places, a, count, flags, &f))
+    if (!begin(places, a, count, flags, &f))
         return false;
     for (int64_t p = 0; p < count; p++)
         if (!add(&f, spi_index_at(row_index, p, flags), spi_index_at(column_index, p, flags),
                  values[p]))
             return false;
-    return end(&f);
+    return end(&f, key);
 }
 
 bool spi_refill_element(spi_places *places, const spi_csr *a, int64_t *count, int64_t rows,
                         const void *row_index, int64_t columns, const void *column_index,
                         const double *values, int flags)
 {
+    SPI_HOLD_TRAPS;
     const double sign = flags & SP_FLAG_NEGATE ? -1 : 1;
     const int64_t down = flags & SP_FLAG_TRANSPOSE ? 1 : columns,
                   across = flags & SP_FLAG_TRANSPOSE ? rows : 1;

@@ -6,13 +6,14 @@
 
 #include "sparse/import.h"
 
-/* Where in the pattern each of the host's entries went the last time. A place is checked before it
- * is used, and searched for if it is wrong, so the host may change its order. */
+/* Where in the pattern each of the host's entries went the last time. Unless its index arrays
+ * are the same as then, a place is checked before it is used, and searched for if it is wrong. */
 typedef struct {
     spi_pool pool;
     uint32_t *place;
     int64_t capacity;
     int64_t covering; /* so many places are known to reach all of the pattern; or 0 */
+    uint64_t key;     /* the fingerprint of index arrays for which they are right; or 0 */
 } spi_places;
 
 void spi_places_free(spi_places *places);
@@ -21,7 +22,7 @@ void spi_places_free(spi_places *places);
 bool spi_refill_compressed(spi_places *places, const spi_csr *a, bool by_columns, const void *start,
                            const void *index, const double *values, int flags, int threads);
 bool spi_refill_triplets(spi_places *places, const spi_csr *a, int64_t count, const void *row_index,
-                         const void *column_index, const double *values, int flags);
+                         const void *column_index, const double *values, int flags, int threads);
 
 /* Element by element, into values that start as zeros. *count entries have been added. The indices
  * have been checked. A refused element leaves the values as they were. */

@@ -2,6 +2,9 @@
  */
 #include "system/system.h"
 
+/* An era ends when the hold on a constant pressure has fallen by this factor. */
+#define FADED 4
+
 static const char *const block_names[SPI_BLOCKS] = {"K",
                                                     "K11",
                                                     "K12",
@@ -213,10 +216,20 @@ static sp_status analyse(sp_system *system, const spi_saddle *last, spi_saddle *
     return find_null_space(system, saddle, &gradient, threads);
 }
 
+static void date(spi_saddle *saddle, const spi_saddle *last)
+{
+    const bool goes_on = last && saddle->balance_stands &&
+                         saddle->right_null.rows == last->right_null.rows &&
+                         FADED * saddle->hold >= last->firmest_hold;
+    saddle->era = !last ? 0 : goes_on ? last->era : last->era + 1;
+    saddle->firmest_hold = goes_on ? fmax(last->firmest_hold, saddle->hold) : saddle->hold;
+}
+
 static void put_in_force(sp_system *system, spi_saddle *saddle)
 {
     SPI_USE_STOCK(&system->stock);
     const bool continues = predecessor(system, saddle);
+    date(saddle, system->saddle);
     spi_pool_trim(&saddle->pool);
     spi_saddle_release(system->retired);
     system->retired = system->saddle;

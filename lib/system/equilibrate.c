@@ -224,7 +224,7 @@ sp_status spi_saddle_equilibrate(spi_saddle *saddle, const double *rest, const s
     saddle->col_scale = SPI_NEW(&saddle->pool, double, n);
     saddle->balanced_at = spi_pool_get(&saddle->pool, n, sizeof *saddle->balanced_at, false);
     SPI_TRY(spi_pool_status(&saddle->pool));
-    const bool stands = last && balance_stands(saddle, rest, last);
+    const bool stands = saddle->balance_stands = last && balance_stands(saddle, rest, last);
     SPI_PARALLEL_FOR(parts)
     for (int32_t i = 0; i < n; i++) {
         const double weight = saddle->is_pressure[i] ? -saddle->weight[i] : saddle->weight[i];

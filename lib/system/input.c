@@ -154,8 +154,9 @@ sp_status sp_system_set_triplets(sp_system *system, int block, int64_t rows, int
     SPI_TRY(spi_check_flags(flags, MATRIX_FLAGS));
     spi_shared *model = model_for_set(system, block, rows, columns),
                *matrix = spi_system_blank(system, model);
-    if (matrix && spi_refill_triplets(&system->intake[block].places, &matrix->csr, count, row_index,
-                                      column_index, values, flags))
+    if (matrix &&
+        spi_refill_triplets(&system->intake[block].places, &matrix->csr, count, row_index,
+                            column_index, values, flags, spi_system_threads_for(system, count)))
         return stage(system, block, matrix, spi_shared_join(matrix, model));
     SPI_TRY(start_afresh(system, &matrix));
     return stage(system, block, matrix,
@@ -194,7 +195,6 @@ sp_status sp_system_add_element(sp_system *system, int block, int64_t rows, cons
                                 int64_t columns, const void *column_index, const double *values,
                                 int flags)
 {
-    SPI_HOLD_TRAPS;
     SPI_TRY(check_block(system, block, 0, 0));
     SPI_REQUIRE(row_index);
     SPI_REQUIRE(column_index);

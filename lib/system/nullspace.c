@@ -26,13 +26,14 @@ static int32_t unite(int32_t *parent, int32_t root, int32_t v)
 }
 
 /* Joins the pressures that share one of the rows first..end into regions. A row that does not sum
- * to zero over them marks one of them as `held`. */
-static void join_regions(const spi_saddle *saddle, const spi_csr *gradient, int32_t first,
-                         int32_t end, int32_t *parent, int8_t *held)
+ * to zero over them marks one of them as `held`. Returns the largest such sum. */
+static double join_regions(const spi_saddle *saddle, const spi_csr *gradient, int32_t first,
+                           int32_t end, int32_t *parent, int8_t *held)
 {
     const spi_csr k = *gradient;
     const int32_t m = saddle->pressure.size, *place = saddle->pressure.place;
     const int32_t lowest = m > 0 ? saddle->pressure.index[0] : k.rows;
+    double hold = DETECTED;
     for (int32_t q = 0; q < m; q++)
         parent[q] = q;
     for (int32_t i = SPI_MAX(first, saddle->own.first); i < SPI_MIN(end, saddle->own.end); i++) {
@@ -47,9 +48,12 @@ static void join_regions(const spi_saddle *saddle, const spi_csr *gradient, int3
             if (parent[q] != root)
                 root = root < 0 ? find(parent, q) : unite(parent, root, q);
         }
-        if (root >= 0 && fabs(saddle->row_scale[i] * sum) * scale > DETECTED)
+        const double product = root < 0 ? 0 : fabs(saddle->row_scale[i] * sum) * scale;
+        if (product > DETECTED)
             held[root] = 1;
+        hold = SPI_MAX(hold, product);
     }
+    return hold;
 }
 
 /* Work space for the product of a sparse row with K. `value` is 0 but where it is `touched`. */
@@ -207,8 +211,8 @@ static sp_status find_constant_velocities(const spi_saddle *saddle, int32_t *reg
 }
 
 /* Numbers the regions whose pressure is free, in region[]. */
-static sp_status find_constant_pressures(const spi_saddle *saddle, const spi_csr *gradient,
-                                         int threads, int32_t *region, int32_t *count)
+static sp_status find_constant_pressures(spi_saddle *saddle, const spi_csr *gradient, int threads,
+                                         int32_t *region, int32_t *count)
 {
     SPI_SCRATCH(scratch);
     const spi_csr *k = saddle->k;
@@ -217,11 +221,15 @@ static sp_status find_constant_pressures(const spi_saddle *saddle, const spi_csr
     int32_t *parent = SPI_NEW(&scratch, int32_t, parts * (int64_t)m), regions;
     int8_t *held = SPI_ZEROS(&scratch, int8_t, parts * (int64_t)m);
     SPI_TRY(spi_pool_status(&scratch));
+    double hold[SPI_MAX_THREADS] = {0};
     SPI_PARALLEL_FOR(parts)
     for (int part = 0; part < parts; part++)
-        join_regions(saddle, gradient, spi_csr_part(k, part, parts),
-                     spi_csr_part(k, part + 1, parts), parent + part * (int64_t)m,
-                     held + part * (int64_t)m);
+        hold[part] = join_regions(saddle, gradient, spi_csr_part(k, part, parts),
+                                  spi_csr_part(k, part + 1, parts), parent + part * (int64_t)m,
+                                  held + part * (int64_t)m);
+    for (int part = 1; part < parts; part++)
+        hold[0] = fmax(hold[0], hold[part]);
+    saddle->hold = spi_maximum(saddle->ranks, hold[0]);
     for (int part = 1; part < parts; part++)
         for (int32_t q = 0; q < m; q++) {
             unite(parent, find(parent, q), parent[part * (int64_t)m + q]);

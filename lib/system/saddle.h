@@ -100,6 +100,13 @@ typedef struct {
     spi_csr right_null, left_null;
     bool has_null_velocities;
     bool null_vectors_overlap;
+
+    /* The matrices of a sequence are of one era for as long as the balance stands, the nullity is
+     * the same, and K's `hold` on a constant pressure, the largest item of their equilibrated
+     * product, has not faded. */
+    int64_t era;
+    double hold, firmest_hold;
+    bool balance_stands;
 } spi_saddle;
 
 spi_saddle *spi_saddle_retain(spi_saddle *saddle);

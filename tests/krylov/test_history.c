@@ -84,14 +84,14 @@ TEST(corrections_restarts_and_other_sizes_lose_nothing)
                                      k < 8   ? pow(1e-3, k % 4)
                                      : k % 2 ? 1e100
                                              : 1e-100));
-        assert_int_equal(p.steps, p.plain_steps);
+        assert_true(p.steps == p.plain_steps && p.start == p.plain_start);
     }
     for (int k = 0; k < 9; k++)
         solve_both(&p, flow_at(channel, 0.02 * k));
     assert_true(p.start < 1e-4 * p.plain_start);
     solve_both(&p, flow_at(channel, 7));
     solve_both(&p, flow_at(channel, 7));
-    assert_in_range(p.steps, 0, 1);
+    assert_int_equal(p.steps, 1);
 
     double *zero = TEMPORARY(double, f.k.rows), *x = random_vector(f.k.rows);
     OK(sp_krylov_solve(p.remembering, zero, x));
@@ -99,6 +99,101 @@ TEST(corrections_restarts_and_other_sizes_lose_nothing)
     const known_flow larger = flow_at((bricks){2, {13, 12}}, 0);
     OK(sp_system_set_fields(p.system, larger.k.rows, larger.field));
     solve_both(&p, larger);
+}
+
+/* A closed box, whose pressure only a slight compressibility holds. Its level rises and falls. */
+static double worst_in_a_closed_box(double compressibility, double fading)
+{
+    const specimen tied = model_of("cavity grid=12 viscosity=0.1");
+    specimen m = {dense_from(&generated("cavity grid=12 viscosity=0.1")->k),
+                  TEMPORARY(double, tied.k.n), tied.field, 2};
+    const int n = m.k.n;
+    const double *shape = model_solution(tied);
+    double *x = TEMPORARY(double, n), *exact = TEMPORARY(double, n), worst = 0;
+    sp_system *system = system_new();
+    sp_prec *prec = prec_created(system, levels);
+    sp_krylov *krylov = krylov_of(system, prec, "guess=history");
+    OK(sp_system_set_fields(system, n, m.field));
+    for (int k = 0; k < 28; k++) {
+        for (int i = 0; i < n; i++) {
+            exact[i] = shape[i] * (2 + sin(0.1 * k)) + (m.field[i] == 2) * (5 + sin(0.3 * k));
+            AT(m.k, i, i) = m.field[i] == 2 ? -compressibility * pow(fading, k) : AT(m.k, i, i);
+        }
+        set_dense(system, SP_BLOCK_K, m.k);
+        OK(sp_system_assemble(system));
+        OK(sp_system_multiply(system, exact, m.b, 0));
+        OK(sp_prec_setup(prec));
+        OK(sp_krylov_solve(krylov, m.b, x));
+        worst = fmax(worst, field_error(m, x, exact));
+    }
+    return worst;
+}
+
+TEST(a_weak_mode_does_not_drift)
+{
+    assert_true(worst_in_a_closed_box(1e-8, 1) < 5e-6);
+    assert_true(worst_in_a_closed_box(1e-4, 0.7) < 5e-6);
+}
+
+TEST(a_solve_from_zero_comes_now_and_then_and_after_a_change)
+{
+    bricks small = {2, {4, 4}, .wind = 30, .inertia = 300};
+    pair p = pair_of(small, "auto");
+    for (int k = 0; k < 40; k++) {
+        small.inertia *= k == 37 ? 10 : 1;
+        solve_both(&p, flow_at(small, 0.02 * k));
+        assert_int_equal(p.start == p.plain_start, k == 0 || k == 33 || k == 37);
+    }
+}
+
+/* A preconditioner that can be broken until a solve starts from zero, or can add to the pressure.
+ */
+typedef struct {
+    const problem *p;
+    sp_prec *prec;
+    bool broken;
+    double leak;
+} fickle;
+
+static int apply_fickle(void *context, const double *r, double *z)
+{
+    const fickle *f = context;
+    OK(sp_prec_apply(f->prec, r, z));
+    for (int32_t i = 0; i < f->p->k.rows; i++)
+        z[i] =
+            f->broken ? 0 : z[i] + (i >= f->p->velocities ? f->leak * r[f->p->velocities / 4] : 0);
+    return 0;
+}
+
+static int mend(void *context, int64_t step, double residual)
+{
+    fickle *f = context;
+    f->broken &= step > 0 || residual < 0.1;
+    return 0;
+}
+
+TEST(a_guess_that_fails_or_swells_is_given_up)
+{
+    fickle f = {generated("cavity grid=8 viscosity=0.1")};
+    const int32_t n = f.p->k.rows;
+    sp_system *system = system_of(f.p);
+    f.prec = prec_of(system, "rmgss beta=1e-2");
+    OK(sp_system_set_options(system, "nullspace=none"));
+    OK(sp_system_assemble(system));
+    sp_krylov *krylov = krylov_of(system, NULL, "guess=history stopping=residual");
+    OK(sp_krylov_set_preconditioner(krylov, apply_fickle, &f, 0));
+    OK(sp_krylov_set_monitor(krylov, mend, &f));
+    const double *base = random_vector(n), *trend = random_vector(n);
+    double *exact = TEMPORARY(double, n), *x = TEMPORARY(double, n);
+    for (int k = 0; k < 5; k++) {
+        for (int32_t i = 0; i < n; i++)
+            exact[i] = base[i] + 0.01 * (k * trend[i] + 0.01 * uniform());
+        f.leak = k == 1 ? 1e8 : 0;
+        f.broken = k == 4;
+        OK(sp_krylov_solve(krylov, product(&f.p->k, exact), x));
+        assert_int_equal(fabs(x[n - 1]) > 100, k == 1);
+        assert_int_equal(first_residual(krylov) == 1, k % 2 == 0);
+    }
 }
 
 static int multiply(void *k, const double *x, double *y)
@@ -166,4 +261,7 @@ TEST(a_failed_check_costs_no_application)
 RUN_TESTS(CASE(a_smooth_flow_with_any_time_steps),
           CASE(corrections_restarts_and_other_sizes_lose_nothing),
           CASE(it_is_the_least_squares_combination_of_the_last_seven),
-          CASE(adjoints_have_a_history_too), CASE(a_failed_check_costs_no_application))
+          CASE(a_weak_mode_does_not_drift),
+          CASE(a_solve_from_zero_comes_now_and_then_and_after_a_change),
+          CASE(a_guess_that_fails_or_swells_is_given_up), CASE(adjoints_have_a_history_too),
+          CASE(a_failed_check_costs_no_application))

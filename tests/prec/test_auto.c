@@ -219,7 +219,26 @@ TEST(single_precision_has_no_more_shift_than_its_pivots_need)
     }
 }
 
-RUN_TESTS(CASE(single_precision_has_no_more_shift_than_its_pivots_need), CASE(ifiss),
+TEST(a_null_vector_that_nobody_has_named_gets_the_full_shift)
+{
+    const problem *p = generated("cavity element=p2p1 grid=24 viscosity=0.1");
+    int restored = 0;
+    for (int power = 16; power > 13; power--) {
+        double *b = TEMPORARY(double, p->k.rows), *x = TEMPORARY(double, p->k.rows);
+        for (int32_t i = 0; i < p->k.rows; i++)
+            b[i] = p->rhs[i] + (i >= p->velocities ? pow(10, -power) : 0);
+        sp_system *system = system_new();
+        OK(sp_system_set_options(system, "nullspace=none"));
+        OK(problem_load(p, system));
+        sp_prec *prec = prec_of(system, "auto");
+        OK(sp_krylov_solve(krylov_of(system, prec, NULL), b, x));
+        restored += prec_number(prec, "beta") == 1e-5;
+    }
+    assert_true(restored > 0);
+}
+
+RUN_TESTS(CASE(a_null_vector_that_nobody_has_named_gets_the_full_shift),
+          CASE(single_precision_has_no_more_shift_than_its_pivots_need), CASE(ifiss),
           CASE(freefem_with_and_without_penalties), CASE(public_matrices),
           CASE(three_dimensions_avoid_factoring_unless_many_solves_share_it),
           CASE(an_iteration_that_crawls_gives_way),

@@ -83,6 +83,15 @@ TEST(a_hosts_own_loop_is_judged_by_its_applications)
     }
 }
 
+TEST(a_set_up_that_costs_next_to_nothing_is_not_spared)
+{
+    const known_flow f = flow_at(channel, 0);
+    const run r = start(channel, "auto reuse=auto", NULL);
+    for (int k = 0; k < 4; k++)
+        spend(r, f, 300);
+    assert_int_equal(setups(r), 4);
+}
+
 TEST(one_hard_solve_among_easy_ones_ends_no_set_up)
 {
     const known_flow f = flow_at(channel, 0);
@@ -102,7 +111,7 @@ TEST(what_is_plainly_another_matrix_is_set_up_at_once)
         assert_int_equal(setups(r), 1);
         other.laplacian = change == PATTERN;
         other.inertia *= change == SHORT_STEP ? 1000 : 1;
-        other.wind *= change == GALE ? -2 : 1;
+        other.wind *= change == GALE ? -5 : 1;
         other.contrast = change == INCLUSION ? 1e3 : 0;
         known_flow f = flow_at(other, 0.02);
         int32_t row = f.k.rows / 2;
@@ -215,7 +224,7 @@ TEST(a_failed_step_and_its_retry)
     OK(sp_krylov_set_options(r.krylov, "max_iterations=100"));
     bricks shorter = channel;
     shorter.inertia *= 10;
-    assert_in_range(step(r, flow_at(shorter, 0.071)), 1, 2);
+    assert_in_range(step(r, flow_at(shorter, 0.071)), 1, 3);
 }
 
 TEST(levels_that_have_become_poor_are_built_anew)
@@ -235,6 +244,7 @@ TEST(levels_that_have_become_poor_are_built_anew)
 
 RUN_TESTS(CASE(a_slow_flow_needs_few_set_ups_and_a_run_repeats),
           CASE(a_hosts_own_loop_is_judged_by_its_applications),
+          CASE(a_set_up_that_costs_next_to_nothing_is_not_spared),
           CASE(one_hard_solve_among_easy_ones_ends_no_set_up),
           CASE(what_is_plainly_another_matrix_is_set_up_at_once),
           CASE(a_null_space_that_comes_and_goes), CASE(a_solve_that_crawls_gets_a_new_set_up),

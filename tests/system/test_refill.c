@@ -154,7 +154,7 @@ TEST(bad_input_is_refused_as_in_a_first_matrix)
     for (int form = 0; form < FORMS; form++) {
         sp_system *system = system_of_dense(k, m.field);
         const entries e = whole(k, k);
-        for (int step = 0; step < 2; step++) {
+        for (int step = 0; step < 3; step++) {
             OK(give(system, SP_BLOCK_K, e, form, 0));
             OK(sp_system_assemble(system));
         }

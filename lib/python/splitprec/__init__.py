@@ -77,7 +77,7 @@ class Preconditioner(LinearOperator):  # type: ignore[misc]  # SciPy has no type
         self.prec = Handle("prec", self.system.pointer, _spec(method, options))
         self._krylov_spec = _spec("", {})
         self.krylov = Handle("krylov", self.system.pointer, self.prec.pointer, self._krylov_spec)
-        # The solver that has the earlier solutions, by its method and the keys that it was given.
+        # The solvers that have earlier solutions, by their method and the keys they were given.
         self._with_history: dict[tuple[str, ...], Handle] = {}
         c.check(c.library.sp_system_set_options(self.system.pointer, system.encode()))
         super().__init__(np.dtype(np.float64), self._set_block(c.BLOCK_K, matrix))
@@ -146,7 +146,7 @@ class Preconditioner(LinearOperator):  # type: ignore[misc]  # SciPy has no type
         else:
             krylov = Handle("krylov", self.system.pointer, self.prec.pointer, spec)
         if remembers:
-            self._with_history = {keys: krylov}
+            self._with_history[keys] = krylov
         self.krylov, self._krylov_spec = krylov, spec
 
     def _set_block(self, block: int, matrix: Any) -> tuple[int, int]:
