@@ -105,6 +105,18 @@ sp_status spi_csr_match_rows(const spi_csr *a, const int8_t *counts, int32_t siz
  * processor fetches by itself, and than gathering with vector instructions. */
 #define SPI_CSR_AHEAD 512
 
+/* For a loop that visits a few rows here and there, as those of the pressures: it asks for each so
+ * many visits ahead. */
+#define SPI_ROWS_AHEAD 4
+
+static inline __attribute__((always_inline)) void spi_csr_prefetch_row(const spi_csr *a, int32_t i)
+{
+    for (int64_t p = a->start[i]; p < a->start[i + 1]; p += 8) {
+        __builtin_prefetch(a->val + p);
+        __builtin_prefetch(a->col + p);
+    }
+}
+
 /* y = a x, and y += alpha a x or alpha a' x. */
 void spi_csr_multiply(const spi_csr *a, const double *x, double *y, int threads);
 void spi_csr_multiply_add(const spi_csr *a, bool transpose, double alpha, const double *x,

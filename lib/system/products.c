@@ -45,10 +45,14 @@ static double worst_row(const spi_saddle *saddle, const double *r, const double 
                         const double *size, int32_t first, int32_t end)
 {
     const spi_csr k = own_rows(saddle);
+    const spi_subset *pressure = &saddle->pressure;
     double worst = 0;
     for (int32_t q = first, i = saddle->own.first + first; q < end; q++, i++) {
         const double residual = fabs(r[q]);
         double terms = fabs(b[q]);
+        const int32_t later = pressure->place[i] + SPI_ROWS_AHEAD;
+        if (saddle->is_pressure[i] && later < pressure->size)
+            spi_csr_prefetch_row(saddle->nonzeros, pressure->index[later]);
         if (!saddle->is_pressure[i] && saddle->zero_diagonals == 0 &&
             residual <= worst * (terms + fabs(saddle->weight[i]) * size[i]))
             continue;

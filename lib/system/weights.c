@@ -7,8 +7,6 @@
 
 /* A penalty outweighs the rest of its row, and a typical diagonal, by this much. */
 #define PENALTY 1e6
-/* The rows of the pressures may lie all over K, and are asked for in advance. */
-#define ROWS_AHEAD 4
 
 sp_status spi_saddle_measure(spi_saddle *saddle, double *rest, int threads)
 {
@@ -97,11 +95,7 @@ static void sum_known_couplings(const spi_saddle *saddle, const spi_gradient *gr
     SPI_PARALLEL_FOR(threads)
     for (int32_t q = 0; q < m; q++) {
         const int32_t *image = gradient->image + first[q];
-        const int32_t later = index[SPI_MIN(q + ROWS_AHEAD, m - 1)];
-        for (int64_t p = k.start[later]; p < k.start[later + 1]; p += 8) {
-            __builtin_prefetch(k.val + p);
-            __builtin_prefetch(k.col + p);
-        }
+        spi_csr_prefetch_row(&k, index[SPI_MIN(q + SPI_ROWS_AHEAD, m - 1)]);
         double own = 0;
         for (int64_t p = k.start[index[q]]; p < k.start[index[q] + 1]; p++, image++)
             if (*image >= 0)
