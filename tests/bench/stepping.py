@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -134,9 +135,11 @@ class Sequence:
                                                   env=os.environ | {"OMP_NUM_THREADS": "1"}))
 
     def loosest(self, setting: Setting) -> tuple[float, Run]:
+        """A peer goes by the clock, so its errors vary from run to run, and three have to pass."""
         for power in range(4, 13):
-            if (run := self.run(setting, 10.0**-power)).error < ERROR:
-                return 10.0**-power, run
+            runs = (self.run(setting, 10.0**-power) for _ in range(3))
+            if len(passed := list(takewhile(lambda run: run.error < ERROR, runs))) == 3:
+                return 10.0**-power, min(passed, key=lambda run: run.seconds)
         sys.exit(f"{setting} is not accurate at any tolerance")
 
 
