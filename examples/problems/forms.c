@@ -222,7 +222,7 @@ forms forms_assemble(const mesh *m, const flow *f)
         }
     }
     free(el);
-    for (int32_t q = 0; f->inertia != 0 && q < all.inertia.start[all.inertia.rows]; q++)
+    for (int32_t q = 0; all.inertia.start && q < all.inertia.start[all.inertia.rows]; q++)
         all.diffusion.val[q] += f->inertia * all.inertia.val[q];
     all.stabilisation = stabilise(m, &all.mass, f->viscosity);
     return all;

@@ -38,6 +38,11 @@ void spi_prec_plug_in(sp_prec *prec, const spi_builder *builder)
     prec->wishes.defers_trial = true;
 }
 
+void spi_prec_reuse_by_default(sp_prec *prec, bool reuses)
+{
+    prec->reuses_by_default = reuses;
+}
+
 sp_prec *spi_prec_retain(sp_prec *prec)
 {
     if (prec)

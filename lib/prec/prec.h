@@ -67,6 +67,8 @@ sp_status spi_prec_restore_shift(sp_prec *prec, const spi_saddle *saddle, bool *
  * outlives them. It mostly solves rather than applies, so the trial of an approximation is
  * deferred. */
 void spi_prec_plug_in(sp_prec *prec, const spi_builder *builder);
+/* What holds unless the host has given the key `reuse`. */
+void spi_prec_reuse_by_default(sp_prec *prec, bool reuses);
 /* Runs a trial that was deferred, and moves on if it goes badly. */
 sp_status spi_prec_try(sp_prec *prec);
 

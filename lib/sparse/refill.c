@@ -132,7 +132,7 @@ static uint64_t key_of(int form, const void *first, int64_t first_length, const 
                        int64_t second_length, int flags, int threads)
 {
     const int64_t width = flags & SP_FLAG_INDEX_64 ? 8 : 4;
-    const uint64_t seed = (uint64_t)(4 * form + (flags & SPI_INDEX_FLAGS));
+    const uint64_t seed = 4 * (uint64_t)form + (uint64_t)(flags & SPI_INDEX_FLAGS);
     return flags & SP_FLAG_ONE_TRIANGLE
                ? 0
                : spi_fingerprint(second, width * second_length,

@@ -214,7 +214,7 @@ static sp_status gather_nonzeros(spi_sequel *sequel, spi_saddle *saddle, double 
                                  double *gradient, int threads)
 {
     const double most = SPARSER * (double)spi_csr_count(saddle->k);
-    census found;
+    census found = {0};
     SPI_TRY(measure(sequel, saddle, rest, gradient, threads, &found));
     if (saddle->sparser ? found.selected == found.all : found.all > most)
         return SP_STATUS_OK;

@@ -57,8 +57,6 @@ static PetscErrorCode hand_over(PC pc, Mat matrix, sp_status *status)
     spi_petsc_input input = {NULL, &fields, self->settings.operators};
     PetscFunctionBegin;
     self->state.id = 0;
-    /* Without a set-up to follow, keeping the old one is the host's own choice. */
-    self->state.prec->reuses_by_default = false;
     PetscCall(MatGetNullSpace(pc->mat, &input.null_space));
     PetscErrorCode error = spi_petsc_find_fields(pc, &self->settings, pc->pmat, &fields);
     error = error ? error : spi_petsc_as_aij(matrix, &input.k);
@@ -103,8 +101,8 @@ PetscErrorCode spi_plugin_setup(PC pc)
     if (!state->prec)
         SPI_CALL(PETSC_COMM_SELF, sp_prec_create(state->system, self->options.spec, &state->prec));
     spi_prec_plug_in(state->prec, ranks > 1 ? &state->builder.builder : NULL);
+    spi_prec_reuse_by_default(state->prec, state->solves_alone && pc->mat == pc->pmat);
     PetscCall(hand_over(pc, pc->pmat, &status));
-    state->prec->reuses_by_default = state->solves_alone && pc->mat == pc->pmat;
     if (status == SP_STATUS_OK)
         status = sp_prec_setup(state->prec);
     PetscCall(spi_plugin_report(pc, status, true));
@@ -184,6 +182,8 @@ PetscErrorCode spi_plugin_follow(PC pc, Mat matrix, sp_status *status)
     if (same)
         PetscFunctionReturn(0);
     PetscCall(spi_petsc_has_entries(matrix, &has_entries));
+    /* The matrix has changed without a set-up, so keeping the old one is the host's own choice. */
+    spi_prec_reuse_by_default(state->prec, false);
     if (has_entries)
         PetscCall(hand_over(pc, matrix, status));
     else

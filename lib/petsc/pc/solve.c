@@ -12,7 +12,8 @@ static sp_status catch_up(spi_plugin_state *state)
 {
     sp_prec *prec = state->prec;
     const bool was_stale = spi_prec_is_stale(prec, state->system->saddle);
-    state->solves_alone = prec->reuses_by_default = false;
+    state->solves_alone = false;
+    spi_prec_reuse_by_default(prec, false);
     return was_stale && !spi_prec_is_stale(prec, state->system->saddle) ? sp_prec_setup(prec)
                                                                         : SP_STATUS_OK;
 }
