@@ -203,7 +203,7 @@ TEST(poor_factors_give_way_to_double_and_then_to_a_shift)
 
 TEST(single_precision_has_no_more_shift_than_its_pivots_need)
 {
-    for (brick_pressure pressure = CONTINUOUS; pressure <= LINEAR; pressure++) {
+    for (brick_pressure pressure = CONTINUOUS; pressure <= CONSTANT; pressure++) {
         const known_flow f = brick_flow(
             (bricks){2, {200, 6}, pressure, .squeeze = {1, 33}, .wind = 10, .inertia = 1e7});
         sp_system *system = system_of_flow(f, true);
